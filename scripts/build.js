@@ -1,0 +1,15 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, cpSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+
+rmSync('dist', { recursive: true, force: true });
+try {
+  for (const project of ['.', 'src/web/browser'])
+    execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
+} catch {
+  process.exit(1);
+}
+cpSync('src/web/assets', 'dist/web/assets', { recursive: true });
+chmodSync('dist/cli/main.js', 0o755);
