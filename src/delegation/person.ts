@@ -1,0 +1,28 @@
+import { domainOf, type Recipient } from './recipient.js';
+
+export interface PersonFacts {
+  readonly id: string;
+  /** A proven address in lower case, or `service:{name}`. */
+  readonly address: string;
+  /** Null for guests and services. */
+  readonly tenant: string | null;
+  /** As of the last sign-in; null when the provider left them out for being too many. */
+  readonly groups: readonly string[] | null;
+  readonly suspended: boolean;
+}
+
+export interface Person extends PersonFacts {
+  readonly kind: 'member' | 'guest' | 'service';
+  readonly domain: string | null;
+  /** Every recipient that means this person. */
+  readonly names: ReadonlySet<Recipient>;
+}
+
+export function toPerson(facts: PersonFacts): Person {
+  const { address, tenant, groups } = facts;
+  if (address.startsWith('service:')) return { ...facts, kind: 'service', domain: null, names: new Set([address]) };
+  const domain = domainOf(address);
+  const memberships = tenant === null ? [] : (groups ?? []).map((group) => `group:${tenant}/${group}`);
+  const names = new Set([address, `domain:${domain}`, ...memberships]);
+  return { ...facts, kind: tenant === null ? 'guest' : 'member', domain, names };
+}

@@ -1,0 +1,57 @@
+/** Who a link names, in the one spelling that compares equal: addresses and domains are in lower case. */
+export type Recipient = string;
+
+export type RecipientParts =
+  | { kind: 'address'; address: string; domain: string }
+  | { kind: 'domain'; domain: string }
+  | { kind: 'group'; tenant: string; name: string }
+  | { kind: 'service'; name: string };
+
+export const RECIPIENT_FORMS = 'an address, "group:tenant/name", "domain:example.com" or "service:name"';
+
+const MAX_LENGTH = 320;
+const isAddressPart = (text: string): boolean => /^[!-~]+$/.test(text) && !/[@/\\:,]/.test(text);
+
+/** The name of a tenant, a service or a storage. */
+export function isName(text: string): boolean {
+  return /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/.test(text);
+}
+
+/** ASCII is checked before folding: some other letters, such as the Kelvin sign, fold into it. */
+export function parseAddress(text: string): string | undefined {
+  const parts = text.split('@');
+  return parts.length === 2 && parts.every(isAddressPart) && text.length <= MAX_LENGTH ? text.toLowerCase() : undefined;
+}
+
+export function parseDomain(text: string): string | undefined {
+  return isAddressPart(text) && text.length <= MAX_LENGTH ? text.toLowerCase() : undefined;
+}
+
+export function domainOf(address: string): string {
+  return address.slice(address.indexOf('@') + 1);
+}
+
+export function parseRecipient(text: string): Recipient | undefined {
+  const parts = recipientParts(text);
+  switch (parts.kind) {
+    case 'address':
+      return parseAddress(text);
+    case 'domain':
+      return parseDomain(parts.domain) && text.toLowerCase();
+    case 'group':
+      return isName(parts.tenant) && /^[^\p{Cc}\p{Cs}]{1,256}$/u.test(parts.name) ? text : undefined;
+    case 'service':
+      return isName(parts.name) ? text : undefined;
+  }
+}
+
+export function recipientParts(recipient: Recipient): RecipientParts {
+  const rest = recipient.slice(recipient.indexOf(':') + 1);
+  if (recipient.startsWith('domain:')) return { kind: 'domain', domain: rest };
+  if (recipient.startsWith('service:')) return { kind: 'service', name: rest };
+  if (recipient.startsWith('group:')) {
+    const [tenant = '', ...name] = rest.split('/');
+    return { kind: 'group', tenant, name: name.join('/') };
+  }
+  return { kind: 'address', address: recipient, domain: domainOf(recipient) };
+}

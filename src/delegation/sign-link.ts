@@ -1,0 +1,57 @@
+import { invalid } from '../errors.js';
+import { toUnix, unixNow } from '../time.js';
+import { longUrl, makeLink, type LinkParameters } from './link.js';
+import { newNonce } from './signature.js';
+
+export interface SignLinkOptions {
+  /** The server's `publicUrl`. */
+  publicUrl: string;
+  /** A key as `POST /keys` returns it. */
+  signingKey: { id: string; secret: string };
+  bucket: string;
+  /** An object, or a folder if it is empty or ends in `/`. */
+  key: string;
+  /** An address, `group:{tenant}/{name}`, `domain:{domain}` or `service:{name}`. */
+  to: string;
+  /** Seconds from now. Give this or `expiresAt`. */
+  expiresIn?: number;
+  expiresAt?: Date;
+  /** The code of the link that this one passes on. */
+  via?: string;
+  /** Letters from `r` (read), `w` (add) and `d` (delete). The default is `r`. */
+  can?: string;
+  /** How many links may follow this one. */
+  hops?: number;
+  notBefore?: Date;
+  /** The domains that it may be passed on to. */
+  only?: readonly string[];
+  /** Random by default. The same nonce and options give the same link. */
+  nonce?: string;
+}
+
+type Restrictions = Pick<SignLinkOptions, 'to' | 'via' | 'can' | 'hops' | 'notBefore' | 'only' | 'nonce'>;
+
+export function toParameters(by: string, exp: number, options: Restrictions): LinkParameters {
+  const { to, via, can, hops, notBefore, only, nonce = newNonce() } = options;
+  return {
+    by,
+    to,
+    via,
+    exp: String(exp),
+    n: nonce,
+    can: can === 'r' ? undefined : can,
+    hops: hops?.toString(),
+    nbf: notBefore && String(toUnix(notBefore)),
+    only: only?.join(','),
+  };
+}
+
+/** Signs a link with no call to the server, and returns its URL. */
+export function signLink(options: SignLinkOptions): string {
+  const { publicUrl, signingKey, expiresIn, expiresAt } = options;
+  if ((expiresIn === undefined) === (expiresAt === undefined)) throw invalid('Give either expiresIn or expiresAt.');
+  if (!signingKey.secret) throw invalid('The signing key has no secret.');
+  const exp = expiresAt ? toUnix(expiresAt) : unixNow() + Math.floor(expiresIn ?? 0);
+  const link = makeLink(options, toParameters(signingKey.id, exp, options), signingKey.secret);
+  return longUrl(publicUrl.replace(/\/+$/, ''), link);
+}

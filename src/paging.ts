@@ -1,0 +1,41 @@
+export interface PageRequest<Cursor = string> {
+  limit: number;
+  after?: Cursor;
+}
+
+export interface Page<T> {
+  items: T[];
+  next: string | null;
+}
+
+/** Makes a page from up to `limit + 1` rows; the extra one only shows that more follow. */
+export function toPage<T>(rows: T[], limit: number, cursorOf: (row: T) => string | number): Page<T> {
+  const items = rows.slice(0, limit);
+  const last = items.at(-1);
+  return { items, next: rows.length > limit && last !== undefined ? String(cursorOf(last)) : null };
+}
+
+/** Joins the answers of several ordered queries. Each can use its own index, which one query with OR could not. */
+export function merge<T>(answers: T[][], orderOf: (row: T) => number): T[] {
+  const distinct = new Map(answers.flat().map((row) => [orderOf(row), row]));
+  return [...distinct].sort(([left], [right]) => left - right).map(([, row]) => row);
+}
+
+/** Every item of every page. */
+export async function* allOf<T>(fetch: (after: string | undefined) => Promise<Page<T>>): AsyncGenerator<T> {
+  let after: string | undefined;
+  do {
+    const page = await fetch(after);
+    yield* page.items;
+    after = page.next ?? undefined;
+  } while (after !== undefined);
+}
+
+export async function collect<T>(
+  fetch: (after: string | undefined) => Promise<Page<T>>,
+  most = Infinity,
+): Promise<T[]> {
+  const items: T[] = [];
+  for await (const item of allOf(fetch)) if (items.push(item) >= most) break;
+  return items;
+}

@@ -1,0 +1,52 @@
+const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800, y: 31_536_000 };
+const END_OF_YEAR_9999 = 253_402_300_799;
+
+export function unixNow(): number {
+  return Math.floor(Date.now() / 1000);
+}
+
+export function toUnix(time: Date | string): number {
+  return Math.floor(new Date(time).getTime() / 1000);
+}
+
+export function toRfc3339(unixSeconds: number): string {
+  return new Date(Math.min(unixSeconds, END_OF_YEAR_9999) * 1000).toISOString();
+}
+
+/** A time for a sentence, such as `2030-03-03 18:00 UTC`. */
+export function formatUtc(unixSeconds: number): string {
+  return `${toRfc3339(unixSeconds).slice(0, 16).replace('T', ' ')} UTC`;
+}
+
+/** The seconds in `90s`, `15m`, `12h`, `7d`, `2w` or `1y`. */
+export function parseDuration(text: string): number | undefined {
+  const [, amount, unit = ''] = /^([1-9]\d{0,6}) ?([smhdwy])$/.exec(text) ?? [];
+  const seconds = UNITS[unit];
+  return seconds === undefined ? undefined : Number(amount) * seconds;
+}
+
+export function isTimeZone(zone: string): boolean {
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone: zone }).resolvedOptions().timeZone !== '';
+  } catch {
+    return false;
+  }
+}
+
+/** The day, as `2030-03-03`, that it is in a zone at that time. */
+export function dayIn(zone: string, unixSeconds: number): string {
+  return new Intl.DateTimeFormat('sv-SE', { timeZone: zone, dateStyle: 'short' }).format(unixSeconds * 1000);
+}
+
+/** The last second of a day in a zone. It is found by bisection, since a change of clocks can move midnight. */
+export function endOfDay(day: string, zone: string): Date | undefined {
+  const midnight = /^[2-9]\d{3}-\d\d-\d\d$/.test(day) ? toUnix(`${day}T00:00:00Z`) : NaN;
+  if (Number.isNaN(midnight) || !toRfc3339(midnight).startsWith(day)) return undefined;
+  let [inside, outside] = [midnight, midnight + 2 * 86_400];
+  while (outside - inside > 1) {
+    const middle = Math.floor((inside + outside) / 2);
+    if (dayIn(zone, middle) <= day) inside = middle;
+    else outside = middle;
+  }
+  return new Date(inside * 1000);
+}
