@@ -1,0 +1,108 @@
+import type { Caches } from '../database/caches.js';
+import type { Database, Queries } from '../database/database.js';
+import { DAY, RateLimit } from '../network/rate-limit.js';
+import { START, toRow, type AuditEvent } from './record.js';
+
+const MAX_BATCH = 256;
+
+/** One transaction, with its events. */
+export interface Change {
+  tx: Queries;
+  record: (event: AuditEvent) => void;
+  /** Call it when something that a cache may hold has changed. */
+  invalidate: () => void;
+}
+
+interface Waiting {
+  event: AuditEvent;
+  resolve: () => void;
+  reject: (error: unknown) => void;
+}
+
+/** Writes the audit trail. */
+export class Trail {
+  #waiting: Waiting[] = [];
+  #draining: Promise<void> | undefined;
+  readonly #anonymous: RateLimit;
+
+  constructor(
+    private readonly database: Database,
+    private readonly caches: Caches,
+    anonymousRecordsPerDay: number,
+  ) {
+    this.#anonymous = new RateLimit(anonymousRecordsPerDay, DAY, 'anonymous refusals');
+  }
+
+  /** Resolves once the record is durable. Those that arrive during one commit share the next. */
+  record(event: AuditEvent): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ event, resolve, reject });
+      this.#draining ??= this.#drain();
+    });
+  }
+
+  /** Anyone can cause a refusal, so those of unidentified callers have a daily allowance. One record marks its end. */
+  async recordRefusal(event: AuditEvent): Promise<void> {
+    const over = event.by ? 0 : this.#anonymous.count('') - this.#anonymous.most;
+    if (over <= 0) await this.record({ ...event, outcome: 'denied' });
+    if (over === 1) await this.record({ event: 'anonymous-records-paused', origin: event.origin, outcome: 'denied' });
+  }
+
+  /** Makes a change and its records durable together, or neither. */
+  async change<T>(work: (change: Change) => Promise<T>): Promise<T> {
+    const made = { events: [] as AuditEvent[], stale: false };
+    try {
+      return await this.database.write(async (tx) => {
+        const result = await work({
+          tx,
+          record: (event) => made.events.push(event),
+          invalidate: () => (made.stale = true),
+        });
+        if (made.stale) await this.caches.announce(tx);
+        await append(tx, made.events);
+        return result;
+      });
+    } finally {
+      // Also after an error: a commit whose answer was lost may have happened.
+      if (made.stale) this.caches.clear();
+    }
+  }
+
+  async flush(): Promise<void> {
+    await this.#draining;
+  }
+
+  async #drain(): Promise<void> {
+    while (this.#waiting.length > 0) {
+      const batch = this.#waiting.splice(0, MAX_BATCH);
+      try {
+        await this.database.write((tx) =>
+          append(
+            tx,
+            batch.map(({ event }) => event),
+          ),
+        );
+        for (const { resolve } of batch) resolve();
+      } catch (error) {
+        // Those queued behind fail too, or each batch would wait out a timeout of its own.
+        for (const { reject } of [...batch, ...this.#waiting.splice(0)]) reject(error);
+      }
+    }
+    this.#draining = undefined;
+  }
+}
+
+async function append(tx: Queries, events: readonly AuditEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  const last = await tx
+    .selectFrom('audit')
+    .select(['seq', 'hash', 'time'])
+    .orderBy('seq', 'desc')
+    .limit(1)
+    .executeTakeFirst();
+  // Time never runs backwards along the trail, whatever the replicas' clocks say, so a period is a range of `seq`.
+  const time = new Date(Math.max(Date.now(), last?.time ?? 0)).toISOString();
+  let head = last ?? START;
+  const rows = events.map((event) => (head = toRow(event, head, time)));
+  while (rows.length > 0) await tx.insertInto('audit').values(rows.splice(0, MAX_BATCH)).execute();
+}

@@ -1,0 +1,97 @@
+import { recipientParts } from '../delegation/recipient.js';
+import { configSchema, type Config, type TenantConfig } from './schema.js';
+import { PRESETS } from './providers.js';
+import type { Problem } from './problems.js';
+
+export function isLoopback(url: string): boolean {
+  return /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/.test(new URL(url).hostname);
+}
+
+/** The `tid` that an Entra ID tenant admits. */
+export function directoryOf(tenant: TenantConfig): string | undefined {
+  return (tenant.directoryId ?? /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i.exec(tenant.issuer)?.[0])?.toLowerCase();
+}
+
+type Section = 'storage' | 'buckets' | 'tenants' | 'services';
+
+/** Faults between keys. It reads each entry on its own, so that one broken entry hides no other problem. */
+export function* crossCheck(input: Record<string, unknown>): Generator<Problem> {
+  const raw = (section: Section): [string, unknown][] => Object.entries(input[section] ?? {});
+  const has = (section: Section, name: string): boolean => raw(section).some(([key]) => key === name);
+  const sound = <S extends Section>(section: S): [string, Config[S][string]][] =>
+    raw(section).flatMap(([name, value]) =>
+      Object.entries<Config[S][string]>(
+        (configSchema.shape[section].safeParse({ [name]: value }).data ?? {}) as Record<string, Config[S][string]>,
+      ),
+    );
+
+  function* checkNames(names: readonly string[], path: string[]): Generator<Problem> {
+    for (const [index, parts] of names.map(recipientParts).entries()) {
+      if (parts.kind === 'group' && !has('tenants', parts.tenant)) {
+        yield { path: [...path, index], message: `names the tenant "${parts.tenant}", which is not under tenants` };
+      }
+      if (parts.kind === 'service' && !has('services', parts.name)) {
+        yield { path: [...path, index], message: `names the service "${parts.name}", which is not under services` };
+      }
+    }
+  }
+
+  for (const [name, storage] of sound('storage')) {
+    const at = (key: string, message: string): Problem => ({ path: ['storage', name, key], message });
+    if (storage.directory && (storage.endpoint ?? storage.accessKeyId ?? storage.roleArn)) {
+      yield at('directory', 'stands in place of endpoint and credentials; remove one or the other');
+    }
+    if (!storage.accessKeyId !== !storage.secretAccessKey) {
+      yield at('accessKeyId', 'goes with secretAccessKey; give both or neither');
+    }
+    if (storage.passthrough && !storage.endpoint) yield at('passthrough', 'needs endpoint; it cannot work for AWS');
+  }
+
+  for (const [name, bucket] of sound('buckets')) {
+    if (!has('storage', bucket.storage)) {
+      yield { path: ['buckets', name, 'storage'], message: `names "${bucket.storage}", which is not under storage` };
+    }
+    for (const [folder, owners] of Object.entries(bucket.owners)) {
+      yield* checkNames(owners, ['buckets', name, 'owners', folder]);
+    }
+  }
+  yield* checkNames(configSchema.shape.admins.safeParse(input.admins).data ?? [], ['admins']);
+
+  const claimed = new Map<string, string>();
+  for (const [name, tenant] of sound('tenants')) {
+    const at = (key: string, message: string): Problem => ({ path: ['tenants', name, key], message });
+    for (const [key, message] of tenantFaults(tenant)) yield at(key, message);
+    for (const domain of new Set(tenant.domains)) {
+      const other = claimed.get(domain);
+      if (other) yield at('domains', `lists ${domain}, as the tenant "${other}" does; keep it in one of them`);
+      claimed.set(domain, name);
+    }
+  }
+
+  const tokens = new Set<string>();
+  for (const [name, { token }] of sound('services')) {
+    if (tokens.has(token))
+      yield { path: ['services', name, 'token'], message: 'is another service’s; give each its own' };
+    tokens.add(token);
+  }
+  if (input.guests && !input.mail) yield { path: ['guests'], message: 'needs mail, to send their codes' };
+}
+
+function* tenantFaults(tenant: TenantConfig): Generator<[key: string, message: string]> {
+  const preset = PRESETS[tenant.provider];
+  const proof = tenant.proof ?? preset.proof;
+  if (new URL(tenant.issuer).protocol === 'http:' && !isLoopback(tenant.issuer) && !tenant.allowInsecureHttp) {
+    yield ['issuer', 'is plain http; use https, or set allowInsecureHttp: true'];
+  }
+  if ('finalSlash' in preset && !tenant.issuer.endsWith('/'))
+    yield ['issuer', `must end in "/" for ${tenant.provider}`];
+  if (!tenant.clientSecret && tenant.clientAuth !== 'none')
+    yield ['clientSecret', 'is required, unless clientAuth is none'];
+  if (proof === 'entra' && !directoryOf(tenant)) {
+    yield ['issuer', 'admits every Entra ID directory; put your directory’s id in it, or set directoryId'];
+  }
+  if (tenant.scopes && !tenant.scopes.includes('openid')) yield ['scopes', 'must include openid'];
+  if (tenant.emailClaim !== 'email' && proof !== 'trust') {
+    yield ['emailClaim', 'needs proof: trust, since providers vouch only for the email claim'];
+  }
+}

@@ -1,0 +1,92 @@
+import { isIP } from 'node:net';
+import { z } from 'zod';
+import { isRights } from '../delegation/link.js';
+import { isName, parseAddress, parseDomain, parseRecipient, RECIPIENT_FORMS } from '../delegation/recipient.js';
+import { isBucketName, isFolder, keyFault } from '../delegation/resource.js';
+import { parseDuration } from '../time.js';
+
+/** Text that is read into a value. The message never repeats the text, which may be a secret. */
+export function parsed<T>(parse: (text: string) => T | undefined, expected: string): z.ZodType<T, string> {
+  const message = `must be ${expected}`;
+  return z
+    .string({ error: (issue) => (issue.input === undefined ? undefined : message) })
+    .transform((text, context) => {
+      const value = parse(text);
+      if (value === undefined) context.addIssue({ code: 'custom', message });
+      return value ?? z.NEVER;
+    });
+}
+
+export function matching(test: (text: string) => boolean, expected: string): z.ZodType<string, string> {
+  return parsed((text) => (test(text) ? text : undefined), expected);
+}
+
+export const text = z.string().min(1, 'may not be empty');
+export const secret = z.string().min(32, 'must have 32 characters or more; make one with: openssl rand -hex 32');
+export const name = matching(isName, 'up to 64 letters, digits, dots, dashes or underscores');
+export const bucketName = matching(
+  isBucketName,
+  'a bucket name: 3 or more letters, digits, dots, dashes or underscores',
+);
+export const address = parsed(parseAddress, 'an e-mail address');
+export const recipient = parsed(parseRecipient, RECIPIENT_FORMS);
+export const rights = matching(isRights, 'letters from r (read), w (add) and d (delete)');
+export const duration = parsed(parseDuration, 'a duration such as 90s, 15m, 12h or 7d');
+
+const exactDomain = (value: string): string | undefined => (value.includes('*') ? undefined : parseDomain(value));
+export const domain = parsed(exactDomain, 'a domain such as acme.example, with no wildcard');
+export const domainOrAny = parsed(
+  (value) => (value === '*' ? value : exactDomain(value)),
+  'a domain such as acme.example, or "*" alone',
+);
+
+// The file is read with every scalar as text, so that an id such as 00123 keeps its digits and a variable can fill any value.
+export const flag = z.union([z.boolean(), z.stringbool()], 'must be true or false');
+
+export function count(least: number, most = 1e9): z.ZodType<number, number | string> {
+  const message = `must be a whole number from ${least} to ${most}`;
+  return z
+    .union([z.number(), z.string().regex(/^\d+$/, message).transform(Number)], message)
+    .pipe(z.int(message).min(least, message).max(most, message));
+}
+
+export const size = parsed((value) => {
+  const [, amount, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([KMGT])(i)?)?B?$/i.exec(value) ?? [];
+  const power = prefix === '' ? 0 : 'KMGT'.indexOf(prefix.toUpperCase()) + 1;
+  return amount === undefined ? undefined : Math.floor(Number(amount) * (binary ? 1024 : 1000) ** power);
+}, 'a size such as 500MB or 5GiB');
+
+function httpUrl(value: string): URL | undefined {
+  const url = URL.canParse(value) ? new URL(value) : undefined;
+  return url && /^https?:$/.test(url.protocol) && !/[?#@]/.test(url.href) ? url : undefined;
+}
+
+const URL_FORM = 'an http or https URL with no query and no password';
+export const baseUrl = parsed((value) => httpUrl(value)?.href.replace(/\/+$/, ''), URL_FORM);
+export const origin = parsed(
+  (value) => (httpUrl(value)?.pathname === '/' ? new URL(value).origin : undefined),
+  'an http or https URL with no path, such as http://127.0.0.1:9000',
+);
+export const issuer = matching(
+  (value) => httpUrl(value) !== undefined && !value.includes('/.well-known/'),
+  'the provider’s issuer URL, without /.well-known/openid-configuration',
+);
+
+export const listenAddress = parsed((value) => {
+  const [, bracketed, plain, port] = /^(?:\[([\da-f:]+)\]:|([\w.-]+):)?(\d{1,5})$/i.exec(value) ?? [];
+  return Number(port) <= 65_535 ? { host: bracketed ?? plain ?? '127.0.0.1', port: Number(port) } : undefined;
+}, 'a host and a port, such as 127.0.0.1:8080');
+
+export const subnet = matching((value) => {
+  const [, host = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(value) ?? [];
+  return isIP(host) !== 0 && Number(bits) >= 1 && Number(bits) <= (isIP(host) === 4 ? 32 : 128);
+}, 'an IP address or a range such as 10.0.0.0/8');
+
+export const ownedFolder = matching(
+  (key) =>
+    isFolder(key) &&
+    !key.startsWith('/') &&
+    !keyFault(key) &&
+    key.split('/').every((segment) => segment === '{email}' || !/[{}]/.test(segment)),
+  'a folder: "" for the whole bucket, or a key that ends in "/" and does not start with one; {email} fills a whole segment',
+);

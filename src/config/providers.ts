@@ -1,0 +1,35 @@
+export const PROOFS = ['email_verified', 'entra', 'google', 'trust'] as const;
+export const CLIENT_AUTHS = ['client_secret_basic', 'client_secret_post', 'none'] as const;
+
+export interface Preset {
+  scopes: string[];
+  groupsClaim: string | null;
+  /** What shows that the provider stands behind an address. */
+  proof: (typeof PROOFS)[number];
+  /** Left out, the provider's discovery document decides. */
+  clientAuth?: (typeof CLIENT_AUTHS)[number];
+  /** The `prompt` that makes it ask who is there, although it has a session. */
+  switchPrompt: string;
+  /** Its issuer ends in a slash, and must be written so. */
+  finalSlash?: true;
+  /** It gives groups as `/full/paths`. */
+  groupPaths?: true;
+}
+
+const BASIC = ['openid', 'email', 'profile'];
+const GENERIC: Preset = { scopes: BASIC, groupsClaim: 'groups', proof: 'email_verified', switchPrompt: 'login' };
+
+export const PRESETS = {
+  generic: GENERIC,
+  entra: { ...GENERIC, proof: 'entra', clientAuth: 'client_secret_post', switchPrompt: 'select_account' },
+  google: { ...GENERIC, proof: 'google', groupsClaim: null, switchPrompt: 'select_account' },
+  okta: { ...GENERIC, scopes: [...BASIC, 'groups'], clientAuth: 'client_secret_basic' },
+  keycloak: { ...GENERIC, groupPaths: true },
+  auth0: { ...GENERIC, clientAuth: 'client_secret_post', finalSlash: true },
+  cognito: { ...GENERIC, groupsClaim: 'cognito:groups' },
+  dex: { ...GENERIC, scopes: [...BASIC, 'groups'] },
+  authentik: { ...GENERIC, finalSlash: true },
+} satisfies Record<string, Preset>;
+
+export type ProviderName = keyof typeof PRESETS;
+export const PROVIDER_NAMES = Object.keys(PRESETS) as [ProviderName, ...ProviderName[]];

@@ -1,0 +1,88 @@
+import { closeSync, mkdirSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
+import * as kysely from 'kysely';
+import { PoolDriver, type Pool } from './driver.js';
+import { migrate } from './migrate.js';
+import { SqlitePool } from './sqlite.js';
+import type { Tables } from './tables.js';
+
+export type Queries = kysely.Kysely<Tables>;
+export type Engine = 'sqlite' | 'postgres';
+
+const QUICK_MS = 5000;
+const SLOW_MS = 120_000;
+
+export class Database {
+  /** For the look-ups that requests wait on. */
+  readonly read: Queries;
+  /** For lists and reports, apart from `read` so that a slow one delays no download. */
+  readonly scan: Queries;
+  readonly #writer: Queries;
+
+  private constructor(
+    readonly engine: Engine,
+    pool: (timeoutMs: number, size: number) => Pool,
+    quickMs: number,
+  ) {
+    this.read = queries(engine, pool(quickMs, 4));
+    this.scan = queries(engine, pool(SLOW_MS, 2));
+    this.#writer = queries(engine, pool(quickMs, 2));
+  }
+
+  /** Opens it and brings its tables up to date. `patient` suits long jobs that no request waits on. */
+  static async open(url: string, { patient = false } = {}): Promise<Database> {
+    const quickMs = patient ? SLOW_MS : QUICK_MS;
+    let database: Database;
+    if (url.startsWith('sqlite:')) {
+      const path = url.slice('sqlite:'.length);
+      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+      createPrivately(path);
+      database = new Database('sqlite', (timeoutMs) => new SqlitePool(path, timeoutMs), quickMs);
+    } else {
+      const { PostgresPool } = await import('./postgres.js');
+      database = new Database('postgres', (timeoutMs, size) => new PostgresPool(url, timeoutMs, size), quickMs);
+    }
+    try {
+      await migrate(database);
+      if (database.engine === 'sqlite') await kysely.sql`pragma journal_mode = wal`.execute(database.#writer);
+      return database;
+    } catch (error) {
+      await database.close();
+      throw error;
+    }
+  }
+
+  /** Runs one transaction. Writers on all replicas take turns, so what one reads stays true until it commits. */
+  write<T>(work: (tx: Queries) => Promise<T>): Promise<T> {
+    return this.#writer.transaction().execute(work);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.read.destroy(), this.scan.destroy()]);
+    await this.#writer.destroy();
+  }
+}
+
+/** Never opens a file that exists: closing it would drop the POSIX locks that SQLite holds in this process. */
+function createPrivately(path: string): void {
+  try {
+    closeSync(openSync(path, 'wx', 0o600));
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+  }
+}
+
+function queries(engine: Engine, pool: Pool): Queries {
+  const [Adapter, Compiler, Introspector] =
+    engine === 'sqlite'
+      ? [kysely.SqliteAdapter, kysely.SqliteQueryCompiler, kysely.SqliteIntrospector]
+      : [kysely.PostgresAdapter, kysely.PostgresQueryCompiler, kysely.PostgresIntrospector];
+  return new kysely.Kysely<Tables>({
+    dialect: {
+      createDriver: () => new PoolDriver(pool),
+      createAdapter: () => new Adapter(),
+      createQueryCompiler: () => new Compiler(),
+      createIntrospector: (database) => new Introspector(database),
+    },
+  });
+}

@@ -1,0 +1,33 @@
+import { sql } from 'kysely';
+import type { Database } from './database.js';
+import { first } from './migrations/001-first.js';
+
+/** How an engine spells what differs. Text compares by its bytes on both, as S3's keys do. */
+const WORDS = {
+  sqlite: { text: 'text', int: 'integer', clustered: 'without rowid' },
+  postgres: { text: 'text collate "C"', int: 'bigint', clustered: '' },
+};
+
+export type Migration = (words: typeof WORDS.sqlite) => string[];
+
+/** Append only: a released migration is never edited. */
+const MIGRATIONS: Migration[] = [first];
+
+/** Runs under the write lock, so replicas that start together migrate once. */
+export async function migrate(database: Database): Promise<void> {
+  await database.write(async (tx) => {
+    await sql`create table if not exists migrations (version integer primary key)`.execute(tx);
+    const { rows } = await sql<{ version: number | null }>`select max(version) as version from migrations`.execute(tx);
+    const current = rows[0]?.version ?? 0;
+    if (current > MIGRATIONS.length) {
+      throw new Error(
+        `The database is from a newer release of Legate (version ${current}; this one knows ${MIGRATIONS.length}). It was left untouched. Upgrade Legate.`,
+      );
+    }
+    for (const [index, migration] of MIGRATIONS.entries()) {
+      if (index < current) continue;
+      for (const statement of migration(WORDS[database.engine])) await sql.raw(statement).execute(tx);
+      await sql`insert into migrations (version) values (${index + 1})`.execute(tx);
+    }
+  });
+}

@@ -1,0 +1,114 @@
+/** Times are Unix seconds, except the trail's milliseconds. A flag is 0 or 1. No table holds a secret in the clear. */
+export interface Tables {
+  state: { generation: number };
+  people: PersonRow;
+  signing_keys: KeyRow;
+  links: LinkRow;
+  /** One row for each person who signed a link or any link above it. */
+  link_signers: { person_id: string; link_id: number };
+  sessions: SessionRow;
+  pending: { id: string; kind: string; content: string; tries: number; expires_at: number };
+  credentials: CredentialRow;
+  uploads: UploadRow;
+  write_claims: { id: string; bucket: string; key: string; exclusive: number; expires_at: number };
+  audit: RecordRow;
+}
+
+export interface PersonRow {
+  id: string;
+  address: string;
+  /** Set by a reset, which frees the address for a new person. */
+  ended_at: number | null;
+  tenant: string | null;
+  issuer: string | null;
+  subject: string | null;
+  /** A JSON list, or JSON null when unknown. */
+  groups: string;
+  signed_in_at: number | null;
+  suspended: number;
+}
+
+export interface KeyRow {
+  id: string;
+  person_id: string;
+  name: string | null;
+  /** The server holds it, to sign for the API and the pages; its secret is never shown. */
+  held: number;
+  sealed: string;
+  created_at: number;
+  retired_at: number | null;
+  revoked_at: number | null;
+}
+
+export interface LinkRow {
+  id: number;
+  code: string;
+  /** The ids of its chain at a fixed width, so that a subtree is one range and sorts parent first. */
+  path: string;
+  target: string;
+  sig: string;
+  bucket: string;
+  key: string;
+  recipient: string;
+  signer_id: string;
+  key_id: string;
+  stored_at: number;
+  renewed_at: number | null;
+  renewed_until: number | null;
+  renewal_sig: string | null;
+  revoked_at: number | null;
+  message: string | null;
+  /** Its signer wants mail when it is passed on or files arrive. */
+  watched: number;
+}
+
+export interface SessionRow {
+  id: string;
+  token_hash: string;
+  person_id: string;
+  kind: 'browser' | 'token';
+  name: string | null;
+  /** Who vouched at sign-in; null for a mailed code. */
+  tenant: string | null;
+  signed_in_at: number;
+  created_at: number;
+  expires_at: number;
+}
+
+export interface CredentialRow {
+  id: string;
+  person_id: string;
+  link_code: string | null;
+  sealed: string;
+  created_at: number;
+  expires_at: number;
+}
+
+export interface UploadRow {
+  id: string;
+  person_id: string;
+  bucket: string;
+  key: string;
+  storage_id: string;
+  created_at: number;
+  expires_at: number;
+}
+
+/** `content` is the record. The columns after `hash` repeat parts of it, for searching. */
+export interface RecordRow {
+  seq: number;
+  salt: string | null;
+  content: string | null;
+  digest: string;
+  hash: string;
+  time: number;
+  event: string;
+  outcome: string;
+  actor: string | null;
+  tenant: string | null;
+  bucket: string | null;
+  key: string | null;
+  link: string | null;
+  downloads: number;
+  bytes: number;
+}

@@ -1,0 +1,110 @@
+import { chmodSync, existsSync } from 'node:fs';
+import { sql } from 'kysely';
+import { unixNow } from '../time.js';
+import type { Database, Queries } from './database.js';
+import { rowLabel, type Sealer } from './sealer.js';
+import type { Tables } from './tables.js';
+
+const SEALED = ['signing_keys', 'credentials'] as const;
+const BATCH = 500;
+
+async function* sealedRows(
+  database: Database,
+  table: (typeof SEALED)[number],
+): AsyncGenerator<Pick<Tables[typeof table], 'id' | 'person_id' | 'sealed'>[]> {
+  for (let after = ''; ;) {
+    const query = database.scan.selectFrom(table).select(['id', 'person_id', 'sealed']);
+    const rows = await query.where('id', '>', after).orderBy('id').limit(BATCH).execute();
+    if (rows.length === 0) return;
+    yield rows;
+    after = rows.at(-1)?.id ?? '';
+  }
+}
+
+/** Fails if the config lacks a secret that sealed something, before that can look like a bad link. */
+export async function checkSecrets(database: Database, sealer: Sealer): Promise<void> {
+  for (const table of SEALED) {
+    for await (const rows of sealedRows(database, table)) {
+      if (rows.every(({ sealed }) => sealer.ageOf(sealed) >= 0)) continue;
+      throw new Error(
+        'The database holds keys sealed with a secret that the config does not list. Make "secret" a list, with the old one after the new.',
+      );
+    }
+  }
+}
+
+/** Seals everything with the newest secret, and returns how many values moved. It can run beside the server. */
+export async function rekey(database: Database, sealer: Sealer): Promise<number> {
+  let moved = 0;
+  for (const table of SEALED) {
+    for await (const rows of sealedRows(database, table)) {
+      await database.write(async (tx) => {
+        for (const row of rows.filter(({ sealed }) => sealer.ageOf(sealed) !== 0)) {
+          const sealed = await sealer.seal(await sealer.open(row.sealed, rowLabel(row)), rowLabel(row));
+          await tx.updateTable(table).set({ sealed }).where('id', '=', row.id).execute();
+          moved++;
+        }
+      });
+    }
+  }
+  return moved;
+}
+
+/** Writes one consistent copy of a live SQLite database. */
+export async function backup(database: Database, file: string): Promise<void> {
+  if (database.engine !== 'sqlite') throw new Error('This backs up SQLite. For PostgreSQL, use pg_dump.');
+  if (existsSync(file)) throw new Error(`${file} exists already. Name a new file.`);
+  await sql`vacuum into ${file}`.execute(database.scan);
+  chmodSync(file, 0o600);
+}
+
+/** Each lasting table with its unique order, parents first. */
+const ORDER = {
+  people: ['id'],
+  signing_keys: ['id'],
+  links: ['id'],
+  link_signers: ['person_id', 'link_id'],
+  sessions: ['id'],
+  credentials: ['id'],
+  uploads: ['id'],
+  audit: ['seq'],
+} satisfies Record<Exclude<keyof Tables, 'state' | 'pending' | 'write_claims'>, string[]>;
+
+/** Copies everything into an empty database, or nothing. The source's write lock keeps it still meanwhile. */
+export function copyDatabase(source: Database, target: Database): Promise<Record<string, number>> {
+  return source.write((from) =>
+    target.write(async (to) => {
+      const counts: Record<string, number> = {};
+      for (const table of Object.keys(ORDER) as (keyof typeof ORDER)[]) {
+        const taken = await to.selectFrom(table).selectAll().limit(1).executeTakeFirst();
+        if (taken) throw new Error('The target database already holds data. Name an empty one.');
+        counts[table] = await copyTable(from, to, table);
+      }
+      return counts;
+    }),
+  );
+}
+
+async function copyTable(from: Queries, to: Queries, table: keyof typeof ORDER): Promise<number> {
+  const order = sql.join(ORDER[table].map((column) => sql.ref(column)));
+  let query = from.selectFrom(table).selectAll().orderBy(order).limit(BATCH);
+  for (let copied = 0; ;) {
+    const rows = await query.execute();
+    const last: Record<string, unknown> | undefined = rows.at(-1);
+    if (!last) return copied;
+    await to.insertInto(table).values(rows).execute();
+    copied += rows.length;
+    query = query
+      .clearWhere()
+      .where(sql<boolean>`(${order}) > (${sql.join(ORDER[table].map((column) => last[column]))})`);
+  }
+}
+
+/** Drops what has run out. Links and records are kept for good. */
+export function sweep(database: Database): Promise<void> {
+  return database.write(async (tx) => {
+    for (const table of ['sessions', 'pending', 'credentials', 'write_claims'] as const) {
+      await tx.deleteFrom(table).where('expires_at', '<', unixNow()).execute();
+    }
+  });
+}

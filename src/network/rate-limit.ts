@@ -1,0 +1,37 @@
+import { LRUCache } from 'lru-cache';
+import { LegateError } from '../errors.js';
+
+export const MINUTE = 60;
+export const HOUR = 3600;
+export const DAY = 86_400;
+
+/** Counts in fixed windows, in this process, for a bounded number of callers. */
+export class RateLimit {
+  readonly #windows = new LRUCache<string, { count: number; endsAt: number }>({ max: 50_000 });
+
+  constructor(
+    readonly most: number,
+    private readonly seconds: number,
+    private readonly what: string,
+  ) {}
+
+  /** Counts one more, and returns how many this window has seen. */
+  count(caller: string): number {
+    const now = Date.now();
+    let window = this.#windows.get(caller);
+    if (!window || window.endsAt <= now) {
+      window = { count: 0, endsAt: now + this.seconds * 1000 };
+      this.#windows.set(caller, window);
+    }
+    return ++window.count;
+  }
+
+  spend(caller: string): void {
+    if (this.count(caller) <= this.most) return;
+    const wait = Math.max(1, Math.ceil(((this.#windows.get(caller)?.endsAt ?? 0) - Date.now()) / 1000));
+    const later = wait > 90 ? `${Math.ceil(wait / 60)} minutes` : `${wait} seconds`;
+    throw new LegateError('rate-limited', `Too many ${this.what}. Try again in ${later}.`, {
+      headers: { 'Retry-After': String(wait) },
+    });
+  }
+}
