@@ -1,0 +1,87 @@
+import type { Origin } from '../audit/record.js';
+import type { Settings } from '../config/settings.js';
+import type { Database } from '../database/database.js';
+import { domainOf } from '../delegation/recipient.js';
+import type { Mailer } from '../mail/mailer.js';
+import { HOUR, RateLimit } from '../network/rate-limit.js';
+import { randomText, tokenHash } from '../tokens.js';
+import { refused } from './claims.js';
+import { Pending } from './pending.js';
+import type { Sessions } from './sessions.js';
+
+const MINUTES = 10;
+const TRIES = 5;
+const DIGITS = 8;
+
+/** Proves an address that has no tenant with a mailed code. A browser has one code at a time. */
+export class GuestSignIn {
+  readonly #codes: Pending<{ address: string; codeHash: string | null }>;
+  readonly #byAddress: RateLimit;
+  readonly #byIp: RateLimit;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly database: Database,
+    private readonly sessions: Sessions,
+    private readonly mailer: Mailer,
+  ) {
+    this.#codes = new Pending(database, 'guest', MINUTES * 60);
+    this.#byAddress = new RateLimit(settings.limits.guestCodesPerHour, HOUR, 'codes for this address');
+    this.#byIp = new RateLimit(settings.limits.guestCodesPerHour * 10, HOUR, 'codes from your network');
+  }
+
+  async sendCode(address: string, browser: string, origin: Origin): Promise<void> {
+    this.#requireGuest(address);
+    this.#byIp.spend(origin.ip ?? '');
+    this.#byAddress.spend(address);
+    // Nobody can have strangers mailed through this form, and its answer is the same either way.
+    const code = (await this.#isInvited(address)) ? randomText('0123456789', DIGITS) : undefined;
+    // The cookie is part of the hash, since a few digits alone could be found from a copy of the database.
+    await this.#codes.put(browser, { address, codeHash: code ? tokenHash(`${browser} ${code}`) : null });
+    if (!code) return;
+    await this.mailer.send(address, {
+      subject: 'Your sign-in code',
+      lead: `Type this code into the page at ${new URL(this.settings.origin).host} where you asked for it.`,
+      code,
+      footer: `It works once, for ${MINUTES} minutes. Give it to nobody. If you did not ask for it, you can ignore this mail.`,
+    });
+  }
+
+  /** Returns the value of the session cookie. */
+  async finish(typed: string, browser: string, origin: Origin): Promise<string> {
+    const sent = await this.#codes.attempt(browser, TRIES);
+    const matches = sent?.codeHash === tokenHash(`${browser} ${typed.replace(/[\s-]/g, '')}`);
+    if (!matches || (await this.#codes.take(browser))?.codeHash !== sent.codeHash) {
+      const error = refused(
+        sent
+          ? 'That is not the code. Check the newest mail.'
+          : 'The code has run out, was tried too often, or is for another browser. Ask for a new one.',
+      );
+      await this.sessions.recordRefusal(error, origin, sent?.address);
+      throw error;
+    }
+    this.#requireGuest(sent.address);
+    return this.sessions.start(
+      { address: sent.address, tenant: null, issuer: null, subject: null, groups: [] },
+      origin,
+    );
+  }
+
+  #requireGuest(address: string): void {
+    if (this.settings.homeOf(address)?.tenant !== null)
+      throw refused('This address cannot sign in with a mailed code.');
+  }
+
+  async #isInvited(address: string): Promise<boolean> {
+    const names = [address, `domain:${domainOf(address)}`];
+    const { admins, buckets } = this.settings.config;
+    const named = [...admins, ...Object.values(buckets).flatMap(({ owners }) => Object.values(owners).flat())];
+    const link = await this.database.read
+      .selectFrom('links')
+      .select('id')
+      .where('recipient', 'in', names)
+      .limit(1)
+      .executeTakeFirst();
+    return link !== undefined || names.some((name) => named.includes(name));
+  }
+}

@@ -1,0 +1,119 @@
+import type { Trail } from '../audit/trail.js';
+import type { Cache, Caches } from '../database/caches.js';
+import type { Database, Queries } from '../database/database.js';
+import { toPage, type Page, type PageRequest } from '../paging.js';
+import { rowLabel, type Sealer } from '../database/sealer.js';
+import type { KeyRow } from '../database/tables.js';
+import type { Person } from '../delegation/person.js';
+import { LegateError } from '../errors.js';
+import { toRfc3339, unixNow } from '../time.js';
+import { newId, newToken } from '../tokens.js';
+import type { Act, People } from './people.js';
+
+const MOST_ACTIVE = 1000;
+
+export interface KeyView {
+  id: string;
+  name: string | null;
+  /** The server holds it, and signs this person's links from the API and the pages with it. */
+  held: boolean;
+  state: 'active' | 'retired' | 'revoked';
+  createdAt: string;
+}
+
+export interface SigningKey extends KeyView {
+  secret: string;
+  signer: Person;
+}
+
+export class Keys {
+  readonly #cache: Cache<SigningKey>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly trail: Trail,
+    private readonly sealer: Sealer,
+    private readonly people: People,
+    caches: Caches,
+  ) {
+    this.#cache = caches.create(10_000);
+  }
+
+  find(id: string): Promise<SigningKey | undefined> {
+    return this.#cache(id, async () => {
+      const row = await this.database.read
+        .selectFrom('signing_keys')
+        .selectAll()
+        .where('id', '=', id)
+        .executeTakeFirst();
+      const signer = row && (await this.people.byId(row.person_id));
+      return signer && { ...toView(row), signer, secret: await this.sealer.open(row.sealed, rowLabel(row)) };
+    });
+  }
+
+  create(name: string | null, act: Act): Promise<SigningKey> {
+    return this.#add({ name, held: 0 }, act);
+  }
+
+  /** Made when it is first needed, and again after it is retired or revoked. */
+  async held(act: Act): Promise<SigningKey> {
+    const row = (await activeKeys(this.database.read, act.by)).find(({ held }) => held);
+    return (row && (await this.find(row.id))) ?? this.#add({ name: null, held: 1 }, act);
+  }
+
+  async list(person: Person, { limit, after = '' }: PageRequest): Promise<Page<KeyView>> {
+    const query = this.database.read.selectFrom('signing_keys').selectAll().where('person_id', '=', person.id);
+    const rows = await query
+      .where('id', '>', after)
+      .orderBy('id')
+      .limit(limit + 1)
+      .execute();
+    return toPage(rows.map(toView), limit, ({ id }) => id);
+  }
+
+  /** A retired key keeps its stored links; a revoked one ends them. */
+  end(id: string, how: 'retired' | 'revoked', act: Act): Promise<void> {
+    return this.trail.change(async ({ tx, record, invalidate }) => {
+      const row = await tx
+        .selectFrom('signing_keys')
+        .selectAll()
+        .where('id', '=', id)
+        .where('person_id', '=', act.by.id)
+        .executeTakeFirst();
+      if (!row) throw new LegateError('not-found', 'You have no such key.');
+      if (row[`${how}_at`] !== null) return;
+      await tx.updateTable('signing_keys').set(`${how}_at`, unixNow()).where('id', '=', id).execute();
+      record({ ...act, event: `key-${how}`, subject: id });
+      invalidate();
+    });
+  }
+
+  #add(kind: Pick<KeyRow, 'name' | 'held'>, act: Act): Promise<SigningKey> {
+    return this.trail.change(async ({ tx, record }) => {
+      const active = await activeKeys(tx, act.by);
+      if (!kind.held && active.length >= MOST_ACTIVE) {
+        throw new LegateError('too-large', `You have ${MOST_ACTIVE} active keys. Retire one first.`);
+      }
+      // Two requests can both find no held key; the second uses the first's.
+      let row = kind.held ? active.find(({ held }) => held) : undefined;
+      if (!row) {
+        const owner = { id: newId(6), person_id: act.by.id };
+        const sealed = await this.sealer.seal(newToken(), rowLabel(owner));
+        row = { ...kind, ...owner, sealed, created_at: unixNow(), retired_at: null, revoked_at: null };
+        await tx.insertInto('signing_keys').values(row).execute();
+        record({ ...act, event: 'key-created', subject: row.id });
+      }
+      return { ...toView(row), signer: act.by, secret: await this.sealer.open(row.sealed, rowLabel(row)) };
+    });
+  }
+}
+
+function activeKeys(queries: Queries, person: Person): Promise<KeyRow[]> {
+  const query = queries.selectFrom('signing_keys').selectAll().where('person_id', '=', person.id);
+  return query.where('retired_at', 'is', null).where('revoked_at', 'is', null).execute();
+}
+
+function toView({ id, name, held, ...row }: KeyRow): KeyView {
+  const state = row.revoked_at ? 'revoked' : row.retired_at ? 'retired' : 'active';
+  return { id, name, held: held === 1, state, createdAt: toRfc3339(row.created_at) };
+}

@@ -1,0 +1,127 @@
+import type { Origin } from '../audit/record.js';
+import type { TenantConfig } from '../config/schema.js';
+import type { Settings } from '../config/settings.js';
+import type { Database } from '../database/database.js';
+import { hasCode, LegateError } from '../errors.js';
+import type { Outbound } from '../network/outbound.js';
+import { newToken, tokenHash } from '../tokens.js';
+import { addressPayload, claimedAddress, readClaims, refused } from './claims.js';
+import { Pending } from './pending.js';
+import type { Proof } from './people.js';
+import { Provider, type Wishes } from './provider.js';
+import type { Sessions } from './sessions.js';
+
+/** The claim that marks the demo's accounts. */
+export const SAMPLE_CLAIM = 'legate_sample';
+
+export interface Journey extends Wishes {
+  tenant: string;
+  /** Where to go afterwards: a path below `publicUrl`. */
+  next: string;
+  restarted?: boolean;
+}
+
+interface Attempt {
+  journey: Journey;
+  nonce: string;
+  verifier: string;
+  browserHash: string;
+}
+
+/** The authorization code flow. `browser` is a cookie's value, which ties each attempt to where it began. */
+export class ProviderSignIn {
+  readonly #attempts: Pending<Attempt>;
+  readonly #providers = new WeakMap<TenantConfig, Provider>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly outbound: Outbound,
+    private readonly sessions: Sessions,
+    private readonly acceptsSamples: boolean,
+    database: Database,
+  ) {
+    this.#attempts = new Pending(database, 'provider', 30 * 60);
+  }
+
+  /** Returns the provider's URL. */
+  async begin(journey: Journey, browser: string): Promise<string> {
+    const { state, ...secrets } = { state: newToken(), nonce: newToken(), verifier: newToken() };
+    const url = await this.#provider(journey.tenant).authorizationUrl({ state, ...secrets }, journey);
+    await this.#attempts.put(state, { journey, ...secrets, browserHash: tokenHash(browser) });
+    return url;
+  }
+
+  async finish(
+    tenant: string,
+    query: string,
+    browser: string | undefined,
+    origin: Origin,
+  ): Promise<{ restart: Journey } | { token: string; next: string }> {
+    const state = new URLSearchParams(query).get('state') ?? '';
+    const attempt = await this.#attempts.take(state);
+    if (attempt?.journey.tenant !== tenant) {
+      const error = refused('This sign-in was used already, or began too long ago. Open your link again.');
+      await this.sessions.recordRefusal(error, origin);
+      throw error;
+    }
+    const { journey } = attempt;
+    if (attempt.browserHash !== tokenHash(browser ?? '')) {
+      // Office programs follow a link's redirects themselves, and hand the browser the provider's URL without our cookie.
+      if (!journey.restarted) return { restart: { ...journey, switchAccount: false, restarted: true } };
+      throw cookiesBlocked();
+    }
+    const proof = await this.#prove(journey, query, { ...attempt, state }, origin);
+    return { token: await this.sessions.start(proof, origin), next: journey.next };
+  }
+
+  #provider(name: string): Provider {
+    const tenant = this.#tenant(name);
+    const provider =
+      this.#providers.get(tenant) ?? new Provider(tenant, this.settings.url(`/_/auth/callback/${name}`), this.outbound);
+    this.#providers.set(tenant, provider);
+    return provider;
+  }
+
+  async #prove(
+    { tenant: name, next }: Journey,
+    query: string,
+    secrets: Attempt & { state: string },
+    origin: Origin,
+  ): Promise<Proof> {
+    const tenant = this.#tenant(name);
+    let claimed: string | undefined;
+    try {
+      const { idToken, userinfo } = await this.#provider(name).exchange(query, secrets);
+      claimed = claimedAddress(tenant, addressPayload(tenant, idToken, userinfo));
+      if (idToken[SAMPLE_CLAIM] && !this.acceptsSamples) throw refused('Sample accounts work only in "legate demo".');
+      const proof = readClaims(tenant, idToken, userinfo);
+      if (this.settings.homeOf(proof.address)?.tenant !== name) {
+        throw refused(
+          `This provider may not vouch for ${proof.address}. Use your account at that address’s organisation.`,
+        );
+      }
+      return { ...proof, tenant: name };
+    } catch (error) {
+      if (!hasCode(error, 'sign-in-refused')) throw error;
+      await this.sessions.recordRefusal(error, origin, claimed);
+      error.details.action = {
+        label: 'Use another account',
+        href: this.settings.url('/_/auth/login', { tenant: name, next, switch: '1' }),
+      };
+      throw error;
+    }
+  }
+
+  #tenant(name: string): TenantConfig {
+    const tenant = this.settings.tenant(name);
+    if (!tenant) throw new LegateError('not-found', 'There is no such tenant.');
+    return tenant;
+  }
+}
+
+export function cookiesBlocked(): LegateError {
+  return new LegateError(
+    'cookies-blocked',
+    'Your browser did not keep this site’s cookie, so you cannot be signed in. Allow cookies for this site, then open your link again.',
+  );
+}

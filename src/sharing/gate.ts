@@ -1,0 +1,84 @@
+import type { AuditEvent, Origin } from '../audit/record.js';
+import type { Trail } from '../audit/trail.js';
+import type { Settings } from '../config/settings.js';
+import { hopsOf, type Chain, type Hop } from '../delegation/chain.js';
+import { decide, type Objection } from '../delegation/decide.js';
+import type { Person } from '../delegation/person.js';
+import { refusal } from '../delegation/refusal.js';
+import type { Resource } from '../delegation/resource.js';
+import type { ErrorDetails, LegateError } from '../errors.js';
+import { MINUTE, RateLimit } from '../network/rate-limit.js';
+import { unixNow } from '../time.js';
+
+/** The rights that each use needs. `visit` is a link's own page, which shows no stored name. */
+export const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
+export type Use = keyof typeof NEEDS;
+
+/** Someone's try at a resource through a chain. */
+export interface Attempt {
+  chain: Chain;
+  person: Person | undefined;
+  use: Use;
+  resource: Resource;
+  origin: Origin;
+  /** The S3 credential that it came with. */
+  credential?: string;
+}
+
+/** An attempt that the decision allowed. Whatever it leads to must be recorded before it is done. */
+export interface Pass extends Attempt {
+  person: Person;
+}
+
+export type Details = Omit<AuditEvent, 'event' | 'origin' | 'by' | 'chain'>;
+
+/** Asks the decision for every face, and writes each use and each refusal to the trail. */
+export class Gate {
+  readonly #refusals: RateLimit;
+
+  constructor(
+    settings: Settings,
+    private readonly trail: Trail,
+  ) {
+    this.#refusals = new RateLimit(settings.limits.refusalsPerMinute, MINUTE, 'refused requests');
+  }
+
+  objection({ chain, person, use, resource }: Attempt, needs: string = NEEDS[use]): Objection | undefined {
+    const verdict = decide(chain, person, { resource, needs }, unixNow());
+    return verdict.allowed ? undefined : verdict;
+  }
+
+  /** `offer` gives a refusal its next step. */
+  async admit(attempt: Attempt, offer?: (objection: Objection) => ErrorDetails | undefined): Promise<Pass> {
+    const objection = this.objection(attempt);
+    if (!objection) return attempt as Pass;
+    const { chain, person } = attempt;
+    // A link that its signer had no right to make could name anyone, so it stays out of the record's chain.
+    const unfounded = ['bad-signature', 'not-owner', 'broken-chain'].includes(objection.reason) && !('last' in chain);
+    const verified = unfounded ? { ...chain, links: chain.links.slice(0, -1) } : chain;
+    return this.refuse({ ...attempt, chain: verified }, refusal(objection, chain, person, offer?.(objection)));
+  }
+
+  /** Records the refusal, then throws it. */
+  async refuse(attempt: Partial<Attempt> & Pick<Attempt, 'origin'>, error: LegateError): Promise<never> {
+    this.countRefusal(attempt.person, attempt.origin);
+    await this.trail.recordRefusal(toEvent(attempt, 'access', { reason: error.code }));
+    throw error;
+  }
+
+  countRefusal(person: Person | undefined, { ip }: Origin): void {
+    this.#refusals.spend(person?.id ?? ip ?? '');
+  }
+
+  /** Resolves once the record is durable. */
+  record(pass: Pass, details: Details = {}, event = 'access'): Promise<void> {
+    return this.trail.record(toEvent(pass, event, details));
+  }
+}
+
+function toEvent(attempt: Partial<Attempt> & Pick<Attempt, 'origin'>, event: string, details: Details): AuditEvent {
+  const { person, origin, use, resource, credential } = attempt;
+  const chain: Hop[] = hopsOf(attempt.chain?.links ?? []);
+  const { bucket = null, key = null } = resource ?? {};
+  return { event, by: person, origin, operation: use, bucket, key, chain, credential, ...details };
+}

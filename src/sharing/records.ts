@@ -1,0 +1,44 @@
+import type { AuditRecord } from '../audit/record.js';
+import type { RecordFilter, RecordPaging, Scope, Total, TrailSearch } from '../audit/search.js';
+import type { Settings } from '../config/settings.js';
+import { allOf, type Page, type PageRequest } from '../paging.js';
+import type { Person } from '../delegation/person.js';
+import type { Chains } from './chains.js';
+
+export type RecordQuery = Omit<RecordFilter, 'tree'> & { link?: string };
+
+/** The trail as one person may read it: all of it for an admin, else what they own and the links that they manage. */
+export class Records {
+  constructor(
+    private readonly settings: Settings,
+    private readonly chains: Chains,
+    private readonly search: TrailSearch,
+  ) {}
+
+  async page(reader: Person, query: RecordQuery, paging: RecordPaging): Promise<Page<AuditRecord>> {
+    return this.search.page(...(await this.#narrow(reader, query)), paging);
+  }
+
+  /** Refuses, if it must, before the first record is asked for. */
+  async all(reader: Person, query: RecordQuery, from?: number): Promise<AsyncIterable<AuditRecord>> {
+    const narrowed = await this.#narrow(reader, query);
+    return allOf((after) => this.search.page(...narrowed, { limit: 1000, after: after ? Number(after) : from }));
+  }
+
+  async totals(
+    reader: Person,
+    query: RecordQuery,
+    by: 'tenant' | 'person' | 'link',
+    paging: PageRequest,
+  ): Promise<Page<Total>> {
+    return this.search.totals(...(await this.#narrow(reader, query)), by, paging);
+  }
+
+  async #narrow(reader: Person, { link, ...filter }: RecordQuery): Promise<[Scope, RecordFilter]> {
+    if (link) return ['all', { ...filter, tree: (await this.chains.managedBy(reader, link)).last.row.path }];
+    return [
+      this.settings.isAdmin(reader) ? 'all' : { signerId: reader.id, folders: this.settings.ownedBy(reader) },
+      filter,
+    ];
+  }
+}

@@ -1,0 +1,120 @@
+import type { Writable } from 'node:stream';
+import { LegateError } from '../errors.js';
+
+/** The stored headers that describe content. No others pass between callers and storage, besides user metadata. */
+export const CONTENT_HEADERS = ['content-type', 'content-encoding', 'content-language', 'content-disposition'] as const;
+
+export interface Description {
+  headers: Partial<Record<(typeof CONTENT_HEADERS)[number], string>>;
+  /** `x-amz-meta-*`, without the prefix. */
+  metadata: Record<string, string>;
+}
+
+export interface ObjectInfo extends Description {
+  /** Of the whole object. */
+  size: number;
+  etag: string | undefined;
+  lastModified: string | undefined;
+  versionId: string | undefined;
+}
+
+/** Both ends are included. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
+export interface ObjectBody {
+  /** The bytes handed to the sink so far. */
+  readonly sent: number;
+  /**
+   * Writes every byte to the sink, at its pace, and leaves it open. Rejects if storage ends early.
+   * A chunk is lent: the sink may not keep it after calling back.
+   */
+  writeTo(sink: Writable): Promise<void>;
+  /** Stops reading from storage. It does nothing after the end. */
+  cancel(reason?: Error): void;
+}
+
+export interface StoredObject {
+  info: ObjectInfo;
+  /** Present when the body is only a part. */
+  range: ByteRange | undefined;
+  body: ObjectBody;
+}
+
+/** An object, or a subfolder when `size` is null. */
+export interface Entry {
+  key: string;
+  size: number | null;
+  modified: Date | null;
+  etag?: string;
+}
+
+export interface ListRequest {
+  prefix: string;
+  delimiter?: string;
+  /** Only entries that sort after this key. */
+  after?: string;
+  /** How many to fetch at a time. */
+  batch?: number;
+}
+
+/** Exactly `length` bytes. */
+export interface Payload {
+  chunks: AsyncIterable<Buffer> | Iterable<Buffer>;
+  length: number;
+}
+
+export interface Written {
+  etag: string | undefined;
+  versionId?: string;
+}
+
+export interface Part {
+  number: number;
+  etag: string;
+}
+
+/** One bucket, under Legate's own credential. Keys are taken as they are. Failures are `LegateError`s. */
+export interface Bucket {
+  head(key: string): Promise<ObjectInfo>;
+  get(key: string, range?: ByteRange): Promise<StoredObject>;
+  /** In S3's order. */
+  list(request: ListRequest): AsyncGenerator<Entry>;
+  /** `onlyNew` asks the server to refuse if the key is taken; some servers ignore that. */
+  put(key: string, payload: Payload, description: Description, onlyNew: boolean): Promise<Written>;
+  delete(key: string): Promise<void>;
+  beginUpload(key: string, description: Description): Promise<string>;
+  putPart(key: string, upload: string, number: number, payload: Payload): Promise<Part>;
+  listParts(key: string, upload: string): Promise<(Part & { size: number })[]>;
+  completeUpload(key: string, upload: string, parts: readonly Part[], onlyNew: boolean): Promise<Written>;
+  abortUpload(key: string, upload: string): Promise<void>;
+  /** Whether the server lists the bucket, or gives this object, to someone with no credential. */
+  isPublic(key: string | undefined): Promise<boolean>;
+}
+
+export function noSuchObject(): LegateError {
+  return new LegateError('no-such-object', 'There is no such file. It may have been moved or deleted.');
+}
+
+export function alreadyExists(): LegateError {
+  return new LegateError(
+    'already-exists',
+    'A file of this name exists, and you may not overwrite it. Choose another name.',
+  );
+}
+
+export function noSuchUpload(): LegateError {
+  return new LegateError('not-found', 'There is no such upload. It may have been completed or aborted.', {
+    s3Code: 'NoSuchUpload',
+  });
+}
+
+export function storageUnavailable(cause: unknown): LegateError {
+  return new LegateError(
+    'storage-unavailable',
+    'The storage behind this service did not answer properly. Try again shortly.',
+    { cause },
+  );
+}

@@ -1,0 +1,204 @@
+import { constants, createReadStream, createWriteStream, type Stats } from 'node:fs';
+import * as fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { Readable, type Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { contentType } from 'mime-types';
+import { newId } from '../tokens.js';
+import { compareUtf8 } from '../encoding.js';
+import { invalid, LegateError } from '../errors.js';
+import { alreadyExists, noSuchObject, noSuchUpload, storageUnavailable } from './bucket.js';
+import type {
+  Bucket,
+  ByteRange,
+  Description,
+  Entry,
+  ListRequest,
+  ObjectBody,
+  ObjectInfo,
+  Part,
+  Payload,
+  StoredObject,
+  Written,
+} from './bucket.js';
+
+/** A bucket as a plain folder, for trying Legate out. It follows no symlink, and a file's type comes from its name. */
+export class DirectoryBucket implements Bucket {
+  readonly #root: string;
+  readonly #uploads: string;
+
+  constructor(directory: string, name: string) {
+    this.#root = join(directory, name);
+    this.#uploads = join(directory, '.uploads');
+  }
+
+  async head(key: string): Promise<ObjectInfo> {
+    const { info, body } = await this.get(key);
+    body.cancel();
+    return info;
+  }
+
+  async get(key: string, range?: ByteRange): Promise<StoredObject> {
+    const path = await this.#pathOf(key);
+    if (!path || !(await stat(path))?.isFile()) throw noSuchObject();
+    const file = await fs.open(path, constants.O_RDONLY | constants.O_NOFOLLOW).catch(fail);
+    const stats = await file.stat();
+    const type = contentType(/\.\w+$/.exec(key)?.[0] ?? '') || 'application/octet-stream';
+    const info = {
+      size: stats.size,
+      etag: etagOf(stats),
+      lastModified: stats.mtime.toUTCString(),
+      versionId: undefined,
+    };
+    const { start, end } = range ?? { start: 0, end: stats.size - 1 };
+    const body = new FileBody(file.createReadStream({ start, end: Math.max(end, start) }), end - start + 1);
+    return { info: { ...info, headers: { 'content-type': type }, metadata: {} }, range, body };
+  }
+
+  async *list({ prefix, delimiter, after = '' }: ListRequest): AsyncGenerator<Entry> {
+    await fs.access(this.#root).catch(fail);
+    let last = after;
+    for await (const entry of this.#walk('', prefix)) {
+      const cut = delimiter ? entry.key.indexOf(delimiter, prefix.length) : -1;
+      const shown = cut < 0 ? entry : { key: entry.key.slice(0, cut) + (delimiter ?? ''), size: null, modified: null };
+      if (compareUtf8(shown.key, last) <= 0) continue;
+      last = shown.key;
+      yield shown;
+    }
+  }
+
+  async put(key: string, payload: Payload, _: Description, onlyNew: boolean): Promise<Written> {
+    const upload = await this.beginUpload();
+    try {
+      return await this.completeUpload(key, upload, [await this.putPart(key, upload, 1, payload)], onlyNew);
+    } finally {
+      await this.abortUpload(key, upload);
+    }
+  }
+
+  async delete(key: string): Promise<void> {
+    const path = await this.#pathOf(key);
+    if (path && (await stat(path))?.isFile()) await fs.rm(path, { force: true }).catch(fail);
+  }
+
+  async beginUpload(): Promise<string> {
+    const upload = newId();
+    await fs.mkdir(join(this.#uploads, upload), { recursive: true }).catch(fail);
+    return upload;
+  }
+
+  async putPart(_: string, upload: string, number: number, { chunks }: Payload): Promise<Part> {
+    const path = join(this.#uploads, upload, String(number));
+    await pipeline(Readable.from(chunks), createWriteStream(`${path}.new`)).catch(fail);
+    await fs.rename(`${path}.new`, path).catch(fail);
+    return { number, etag: etagOf(await fs.stat(path)) };
+  }
+
+  async listParts(_: string, upload: string): Promise<(Part & { size: number })[]> {
+    const names = await fs.readdir(join(this.#uploads, upload)).catch(() => Promise.reject(noSuchUpload()));
+    const numbers = names.map(Number).filter(Number.isInteger);
+    return Promise.all(
+      numbers.map(async (number) => {
+        const stats = await fs.stat(join(this.#uploads, upload, String(number)));
+        return { number, etag: etagOf(stats), size: stats.size };
+      }),
+    );
+  }
+
+  async completeUpload(key: string, upload: string, parts: readonly Part[], onlyNew: boolean): Promise<Written> {
+    const path = await this.#pathOf(key);
+    if (!path || (await stat(path))?.isFile() === false) throw invalid('A directory cannot hold a file of this name.');
+    const whole = join(this.#uploads, upload, 'whole');
+    try {
+      await fs.writeFile(whole, '');
+      for (const { number } of parts)
+        await pipeline(
+          createReadStream(join(this.#uploads, upload, String(number))),
+          createWriteStream(whole, { flags: 'a' }),
+        );
+      await fs.mkdir(dirname(path), { recursive: true });
+      // Linking fails if the name is taken, in one step.
+      await (onlyNew ? fs.link(whole, path) : fs.rename(whole, path));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'EEXIST') throw alreadyExists();
+      fail(error);
+    }
+    await this.abortUpload(key, upload);
+    return { etag: etagOf(await fs.stat(path)) };
+  }
+
+  async abortUpload(_: string, upload: string): Promise<void> {
+    await fs.rm(join(this.#uploads, upload), { recursive: true, force: true, maxRetries: 2 }).catch(fail);
+  }
+
+  isPublic(): Promise<boolean> {
+    return Promise.resolve(false);
+  }
+
+  /** Undefined for a key that no plain file can have, or whose way leads through a symlink. */
+  async #pathOf(key: string): Promise<string | undefined> {
+    const segments = key.split('/');
+    if (segments.some((segment) => /^\.{0,2}$|\\/.test(segment) || Buffer.byteLength(segment) > 255)) return undefined;
+    let path = this.#root;
+    for (const segment of segments) {
+      if ((await stat(path))?.isDirectory() === false) return undefined;
+      // A disk that folds case or accents would serve a file under a key other than the one that was checked.
+      const folded = (await stat(join(path, segment))) && !(await fs.readdir(path)).includes(segment);
+      if (folded) return undefined;
+      path = join(path, segment);
+    }
+    return path;
+  }
+
+  async *#walk(folder: string, prefix: string): AsyncGenerator<Entry> {
+    const found = await fs.readdir(join(this.#root, folder), { withFileTypes: true }).catch(fail);
+    const keys = found
+      .filter((item) => item.isFile() || item.isDirectory())
+      .map((item) => `${folder}${item.name}${item.isFile() ? '' : '/'}`);
+    for (const key of keys.sort(compareUtf8)) {
+      if (key.endsWith('/')) {
+        if (key.startsWith(prefix) || prefix.startsWith(key)) yield* this.#walk(key, prefix);
+      } else if (key.startsWith(prefix)) {
+        const stats = await stat(join(this.#root, key));
+        if (stats) yield { key, size: stats.size, modified: stats.mtime, etag: etagOf(stats) };
+      }
+    }
+  }
+}
+
+class FileBody implements ObjectBody {
+  sent = 0;
+
+  constructor(
+    private readonly stream: Readable,
+    private readonly length: number,
+  ) {
+    stream.on('error', () => undefined);
+  }
+
+  async writeTo(sink: Writable): Promise<void> {
+    await new Promise((resolve, reject) => {
+      if (this.stream.destroyed) throw this.stream.errored ?? new Error('cancelled');
+      this.stream.once('end', resolve).once('error', reject).pipe(sink, { end: false });
+      this.stream.on('data', (chunk: Buffer) => (this.sent += chunk.length));
+    });
+    if (this.sent !== this.length) throw storageUnavailable('the file changed while it was read');
+  }
+
+  cancel(reason = new Error('cancelled')): void {
+    this.stream.destroy(reason);
+  }
+}
+
+function stat(path: string): Promise<Stats | undefined> {
+  return fs.lstat(path).catch(() => undefined);
+}
+
+/** It has a dash, as a multipart ETag does, so that no client takes it for an MD5. */
+function etagOf({ ino, size, mtimeMs }: Stats): string {
+  return `"${[ino, size, Math.floor(mtimeMs * 1000)].map((part) => part.toString(16)).join('x')}-1"`;
+}
+
+function fail(error: unknown): never {
+  throw error instanceof LegateError ? error : storageUnavailable(error);
+}

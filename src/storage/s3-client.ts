@@ -1,0 +1,72 @@
+import type { Readable } from 'node:stream';
+import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import { fromNodeProviderChain, fromTemporaryCredentials } from '@aws-sdk/credential-providers';
+import type { StorageConfig } from '../config/schema.js';
+import { encode } from '../encoding.js';
+import type { Outbound } from '../network/outbound.js';
+
+interface SdkRequest {
+  protocol: string;
+  hostname: string;
+  port?: number;
+  method: string;
+  path: string;
+  query?: Record<string, string | string[] | null>;
+  headers: Record<string, string>;
+  body?: string | Uint8Array | Readable;
+}
+
+/** Sends the SDK's requests through Legate's dispatcher, so they share its proxy, authorities and timeouts. */
+function requestHandler({ dispatcher }: Outbound): S3ClientConfig['requestHandler'] {
+  return {
+    async handle({ protocol, hostname, port, method, path, query = {}, headers, body }: SdkRequest) {
+      const pairs = Object.entries(query).flatMap(([name, values]) =>
+        [values ?? ''].flat().map((value) => `${encode(name)}=${encode(value)}`),
+      );
+      const answer = await dispatcher.request({
+        origin: `${protocol}//${hostname}${port ? `:${port}` : ''}`,
+        path: pairs.length > 0 ? `${path}?${pairs.join('&')}` : path,
+        method,
+        headers,
+        body,
+      });
+      answer.body.on('error', () => undefined);
+      return { response: { statusCode: answer.statusCode, headers: answer.headers, body: answer.body } };
+    },
+  };
+}
+
+/** Given no logger, the SDK writes to the console. Its errors reach the log as causes. */
+const quiet = (): void => undefined;
+
+export function usesPathStyle({ addressing, endpoint }: StorageConfig): boolean {
+  return addressing ? addressing === 'path' : endpoint !== undefined;
+}
+
+export function createS3Client(storage: StorageConfig, region: string, outbound: Outbound): S3Client {
+  const { accessKeyId, secretAccessKey, roleArn, endpoint } = storage;
+  const clientConfig = { region, requestHandler: requestHandler(outbound), maxAttempts: 2 };
+  const own =
+    accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey } : fromNodeProviderChain({ clientConfig });
+  const credentials = roleArn
+    ? fromTemporaryCredentials({
+        masterCredentials: own,
+        params: { RoleArn: roleArn, RoleSessionName: 'legate' },
+        // MinIO and Ceph answer STS at their S3 address.
+        clientConfig: { ...clientConfig, endpoint },
+      })
+    : own;
+  return new S3Client({
+    ...clientConfig,
+    credentials,
+    endpoint,
+    // Downloads do not go through the SDK, so an endpoint from its environment would split the two.
+    ignoreConfiguredEndpointUrls: true,
+    forcePathStyle: usesPathStyle(storage),
+    expectContinueHeader: false,
+    logger: { debug: quiet, info: quiet, warn: quiet, error: quiet },
+    // Many compatible stores reject the checksum trailers that the SDK adds by default.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+  });
+}

@@ -1,0 +1,49 @@
+import { LegateError } from '../errors.js';
+import { alreadyExists, noSuchObject, noSuchUpload, storageUnavailable } from './bucket.js';
+
+const BAD_INPUT: Record<string, string> = {
+  XMinioInvalidObjectName: 'The storage does not accept this name.',
+  XMinioInvalidResourceName: 'The storage does not accept this name.',
+  XMinioObjectExistsAsDirectory: 'The storage cannot keep a file and a folder under one name.',
+  XMinioParentIsObject: 'The storage cannot keep a file and a folder under one name.',
+  KeyTooLongError: 'This name is too long for the storage.',
+  MetadataTooLarge: 'The metadata is too large for the storage.',
+  EntityTooSmall: 'Every part but the last must have at least 5 MiB.',
+  EntityTooLarge: 'One request may carry at most 5 GiB. Upload it in parts.',
+  InvalidPart: 'A listed part was not uploaded, or its ETag differs.',
+  InvalidPartOrder: 'The parts must be listed in rising order.',
+};
+
+/** What the storage's refusal means to Legate's caller. The storage's own words go only to the log. */
+export function storageError(status: number, code = '', region?: string): LegateError {
+  const cause = `storage answered ${status} ${code}${region ? `; the bucket is in ${region}` : ''}`;
+  const badInput = Object.hasOwn(BAD_INPUT, code) ? BAD_INPUT[code] : undefined;
+  if (badInput) {
+    return new LegateError('invalid-request', badInput, {
+      cause,
+      s3Code: code.startsWith('XMinio') ? undefined : code,
+    });
+  }
+  if (code === 'InvalidObjectState') {
+    return new LegateError('archived', 'This file is archived. Ask its owner to restore it, then try again.');
+  }
+  if (code === 'NoSuchUpload') return noSuchUpload();
+  if (code === 'NoSuchBucket') return storageUnavailable(cause);
+  if (status === 404) return noSuchObject();
+  if (status === 412 || code === 'ConditionalRequestConflict') return alreadyExists();
+  if (status === 416)
+    return new LegateError('range-not-satisfiable', 'The file changed while it was being read. Try again.');
+  if (status >= 500 || status === 429 || code === 'RequestTimeout') return storageUnavailable(cause);
+  return new LegateError('storage-denied', 'The storage refused this service. Tell whoever runs it.', { cause });
+}
+
+/** The same for whatever the AWS SDK throws. */
+export function fromSdkError(error: unknown): never {
+  if (error instanceof LegateError) throw error;
+  const { name, $response } = error as {
+    name?: string;
+    $response?: { statusCode: number; headers: Record<string, string> };
+  };
+  if (!$response || $response.statusCode < 300) throw storageUnavailable(error);
+  throw storageError($response.statusCode, name, $response.headers['x-amz-bucket-region']);
+}
