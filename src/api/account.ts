@@ -1,0 +1,149 @@
+import { z } from 'zod';
+import { LegateError } from '../errors.js';
+import * as field from '../http/fields.js';
+import * as answers from './answers.js';
+import { endpoint, openEndpoint } from './endpoint.js';
+
+const params = z.object({ id: field.plainText(64) });
+const query = z.strictObject(field.paging);
+
+/** The caller's own identity, keys, credentials and tokens. */
+export const accountEndpoints = [
+  endpoint(
+    {
+      method: 'get',
+      path: '/me',
+      summary: 'Who you are',
+      answer: z.object({
+        email: z.string().describe('Your address, or `service:{name}`.'),
+        tenant: z.string().nullable(),
+        groups: z.array(z.string()),
+        groupsKnown: z.boolean().describe('False when the provider left them out for being too many.'),
+        admin: z.boolean(),
+        owns: z.array(z.object({ bucket: z.string(), key: z.string() })),
+      }),
+    },
+    ({ caller: { person } }, { settings }) => ({
+      email: person.address,
+      tenant: person.tenant,
+      groups: [...(person.groups ?? [])],
+      groupsKnown: person.groups !== null,
+      admin: settings.isAdmin(person),
+      owns: settings.ownedBy(person),
+    }),
+  ),
+
+  endpoint(
+    {
+      method: 'post',
+      path: '/keys',
+      summary: 'Make a key for signing offline; its secret is shown once',
+      status: 201,
+      body: z.strictObject({ name: field.plainText(100).optional() }),
+      answer: answers.key.extend({ secret: z.string() }),
+    },
+    async ({ body, act }, { keys }) => {
+      const { id, secret, name, held, state, createdAt } = await keys.create(body.name ?? null, act);
+      return { id, secret, name, held, state, createdAt };
+    },
+  ),
+  endpoint(
+    { method: 'get', path: '/keys', summary: 'List your keys', query, answer: answers.page(answers.key) },
+    ({ query, act }, { keys }) => keys.list(act.by, query),
+  ),
+  endpoint(
+    { method: 'post', path: '/keys/:id/retire', summary: 'Retire a key and keep its stored links', params },
+    ({ params, act }, { keys }) => keys.end(params.id, 'retired', act),
+  ),
+  endpoint(
+    { method: 'delete', path: '/keys/:id', summary: 'Revoke a key and its links', params },
+    ({ params, act }, { keys }) => keys.end(params.id, 'revoked', act),
+  ),
+
+  endpoint(
+    {
+      method: 'post',
+      path: '/credentials',
+      summary: 'Make an access key for the S3 face; its secret is shown once',
+      status: 201,
+      body: z.strictObject({
+        link: field.code.optional().describe('Hold it to this one link.'),
+        expiresAt: field.time.optional(),
+      }),
+      answer: answers.credential.extend({ secretAccessKey: z.string() }),
+    },
+    ({ caller, body, origin }, { grants }) => grants.issue(caller, body, origin),
+  ),
+  endpoint(
+    {
+      method: 'get',
+      path: '/credentials',
+      summary: 'List your credentials',
+      query,
+      answer: answers.page(answers.credential),
+    },
+    ({ query, act }, { credentials }) => credentials.list(act.by, query),
+  ),
+  endpoint(
+    { method: 'get', path: '/credentials/:id', summary: 'Read a credential', params, answer: answers.credential },
+    ({ params, act }, { credentials }) => credentials.get(act.by, params.id),
+  ),
+  endpoint(
+    { method: 'delete', path: '/credentials/:id', summary: 'Delete a credential', params },
+    ({ params, act }, { credentials }) => credentials.delete(params.id, act),
+  ),
+
+  endpoint(
+    {
+      method: 'get',
+      path: '/sessions',
+      summary: 'List your sessions and tokens',
+      query,
+      answer: answers.page(answers.session),
+    },
+    ({ query, act }, { sessions }) => sessions.list(act.by, query),
+  ),
+  endpoint(
+    {
+      method: 'delete',
+      path: '/sessions/:id',
+      summary: 'End a session or a token; `current` is the one in use',
+      params,
+    },
+    ({ params, caller, act }, { sessions }) => {
+      if (!caller.session) throw new LegateError('not-found', 'A service has no session. Its token is in the config.');
+      return sessions.end(params.id === 'current' ? caller.session.id : params.id, act);
+    },
+  ),
+
+  openEndpoint(
+    {
+      method: 'post',
+      path: '/device',
+      summary: 'Begin a program’s sign-in',
+      status: 201,
+      body: z.strictObject({ name: field.plainText(100).prefault('A program') }),
+      answer: z.object({
+        userCode: z.string(),
+        deviceCode: z.string(),
+        verificationUrl: z.string(),
+        expiresIn: z.int(),
+      }),
+    },
+    async ({ body, origin }, { deviceSignIn, signInRate, settings }) => {
+      signInRate.spend(origin.ip ?? '');
+      return { ...(await deviceSignIn.begin(body.name, origin)), verificationUrl: settings.url('/_/auth/device') };
+    },
+  ),
+  openEndpoint(
+    {
+      method: 'post',
+      path: '/device/token',
+      summary: 'Collect the token; it is null until the code is confirmed',
+      body: z.strictObject({ deviceCode: z.string().max(100) }),
+      answer: z.object({ token: z.string().nullable(), expiresAt: z.string().nullable() }),
+    },
+    async ({ body, origin }, { deviceSignIn }) =>
+      (await deviceSignIn.collect(body.deviceCode, origin)) ?? { token: null, expiresAt: null },
+  ),
+];

@@ -1,0 +1,101 @@
+import { z } from 'zod';
+
+// The shapes that the API answers with. The compiler holds each handler to its own.
+
+const time = z.string().meta({ format: 'date-time' });
+const chain = z
+  .array(z.object({ code: z.string(), from: z.string(), to: z.string() }))
+  .describe('Who passed it to whom, owner first.');
+
+export function page<T>(
+  item: z.ZodType<T>,
+): z.ZodObject<{ items: z.ZodArray<z.ZodType<T>>; next: z.ZodNullable<z.ZodString> }> {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+
+export const link = z.object({
+  code: z.string(),
+  url: z.string(),
+  shortUrl: z.string(),
+  from: z.string(),
+  to: z.string(),
+  bucket: z.string(),
+  key: z.string(),
+  via: z.string().nullable(),
+  can: z.string(),
+  hops: z.int().describe('How many more links may follow.'),
+  notBefore: time.nullable(),
+  only: z.array(z.string()).nullable(),
+  expiresAt: time.describe('The earliest expiry in the chain.'),
+  createdAt: time,
+  message: z.string().nullable(),
+  state: z.string().describe('`active`, or the code of the refusal that every visitor gets.'),
+  chain,
+  lastUse: z.object({ time, actor: z.string().nullable() }).nullable(),
+});
+
+export const createdLink = link.extend({
+  mail: z.enum(['sent', 'failed', 'skipped']).optional().describe('Present with `notify`.'),
+});
+
+const holder = z.object({ to: z.string(), bucket: z.string(), key: z.string() });
+export const revocation = z.object({ links: z.int(), lose: z.array(holder), keep: z.array(holder.extend({ chain })) });
+
+export const key = z.object({
+  id: z.string(),
+  name: z.string().nullable(),
+  held: z.boolean().describe('The server holds it, to sign links made through the API and the pages.'),
+  state: z.enum(['active', 'retired', 'revoked']),
+  createdAt: time,
+});
+
+export const credential = z.object({
+  id: z.string(),
+  accessKeyId: z.string(),
+  link: z.string().nullable(),
+  createdAt: time,
+  expiresAt: time,
+});
+
+export const session = z.object({
+  id: z.string(),
+  kind: z.enum(['browser', 'token']),
+  name: z.string().nullable(),
+  createdAt: time,
+  expiresAt: time,
+});
+
+export const person = z.object({
+  address: z.string(),
+  tenant: z.string().nullable(),
+  suspended: z.boolean(),
+  signedInAt: time.nullable(),
+});
+
+export const record = z
+  .object({
+    seq: z.int(),
+    time,
+    event: z.string(),
+    outcome: z.enum(['allowed', 'denied']),
+    reason: z.string().nullable(),
+    actor: z.string().nullable(),
+    ip: z.string().nullable(),
+    method: z.string().nullable(),
+    bucket: z.string().nullable(),
+    key: z.string().nullable(),
+    chain: chain.readonly(),
+    hash: z.string(),
+  })
+  .describe('Further fields depend on the event.');
+
+export const total = z.object({ name: z.string().nullable(), downloads: z.int(), bytes: z.int() });
+
+export const problem = z.object({
+  title: z.string(),
+  status: z.int(),
+  code: z.string(),
+  detail: z.string(),
+  field: z.string().optional(),
+  requestId: z.string(),
+});

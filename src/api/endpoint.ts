@@ -1,0 +1,85 @@
+import type { Context } from 'koa';
+import { z } from 'zod';
+import type { Origin } from '../audit/record.js';
+import { readJson } from '../http/body.js';
+import { requireAdmin, requireCaller } from '../http/caller.js';
+import { originOf, parseInput } from '../http/request.js';
+import type { Services } from '../http/services.js';
+import type { Act } from '../identity/people.js';
+import type { Caller } from '../identity/sessions.js';
+
+/** What the OpenAPI document and the router both read. */
+export interface Description<Path = unknown, Query = unknown, Body = unknown, Answer = unknown> {
+  method: 'get' | 'post' | 'delete';
+  path: string;
+  summary: string;
+  access?: 'admin' | 'anyone';
+  /** The default is 200 with an answer, and 204 without. */
+  status?: number;
+  params?: z.ZodType<Path>;
+  query?: z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  answer?: z.ZodType<Answer>;
+}
+
+export interface Endpoint extends Description {
+  serve(ctx: Context & { params: unknown }, services: Services): Promise<void>;
+}
+
+interface Input<Path, Query, Body> {
+  ctx: Context;
+  origin: Origin;
+  params: Path;
+  query: Query;
+  body: Body;
+}
+
+const NO_QUERY: z.ZodType = z.strictObject({});
+
+type Handler<In, Answer> = (input: In, services: Services) => Promise<NoInfer<Answer>> | NoInfer<Answer>;
+
+/** An endpoint that needs no caller. */
+export function openEndpoint<Path, Query, Body, Answer = void>(
+  description: Description<Path, Query, Body, Answer>,
+  handle: Handler<Input<Path, Query, Body>, Answer>,
+): Endpoint {
+  return { ...description, access: 'anyone', serve: (ctx, services) => run(ctx, services, description, handle) };
+}
+
+export function endpoint<Path, Query, Body, Answer = void>(
+  description: Description<Path, Query, Body, Answer>,
+  handle: Handler<Input<Path, Query, Body> & { caller: Caller; act: Act }, Answer>,
+): Endpoint {
+  return {
+    ...description,
+    async serve(ctx, services) {
+      const caller = await requireCaller(ctx, services);
+      if (description.access === 'admin') requireAdmin(services, caller.person);
+      await run(ctx, services, description, (input) =>
+        handle({ ...input, caller, act: { by: caller.person, origin: input.origin } }, services),
+      );
+    },
+  };
+}
+
+async function run<Path, Query, Body, Answer>(
+  ctx: Context & { params: unknown },
+  services: Services,
+  description: Description<Path, Query, Body, Answer>,
+  handle: Handler<Input<Path, Query, Body>, Answer>,
+): Promise<void> {
+  const read = <T>(schema: z.ZodType<T> | undefined, input: unknown): T =>
+    schema ? parseInput(schema, input) : (undefined as T);
+  const params = read(description.params, ctx.params);
+  // Otherwise DELETE with a guessed `?dryRun` would be carried out.
+  const query = read(description.query ?? (NO_QUERY as z.ZodType<Query>), { ...ctx.query });
+  const body = read(description.body, description.body && (await readJson(ctx)));
+  const answer = await handle({ ctx, origin: originOf(ctx, services), params, query, body }, services);
+  if (ctx.headerSent) return;
+  ctx.status = statusOf(description);
+  if (description.answer) ctx.body = answer;
+}
+
+export function statusOf({ status, answer }: Description): number {
+  return status ?? (answer ? 200 : 204);
+}

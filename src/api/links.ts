@@ -1,0 +1,136 @@
+import { z } from 'zod';
+import { malformed, parseLinkTarget } from '../delegation/link.js';
+import * as field from '../http/fields.js';
+import type { Services } from '../http/services.js';
+import type { Act } from '../identity/people.js';
+import { toLinkView } from '../sharing/link-view.js';
+import type { LinkRequest } from '../sharing/links.js';
+import * as answers from './answers.js';
+import { endpoint } from './endpoint.js';
+
+const params = z.object({ code: z.string() });
+
+/** Many languages write an absent field as null. */
+const optional = <T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefined>> =>
+  schema
+    .nullable()
+    .transform((value) => value ?? undefined)
+    .optional();
+
+const newLink = z.strictObject({
+  bucket: field.bucketName,
+  key: field.key.describe('An object, or a folder if it is empty or ends in `/`.'),
+  to: field.recipient,
+  expiresAt: optional(field.time),
+  via: optional(field.code).describe('The link that this one passes on.'),
+  can: optional(field.rights),
+  hops: optional(z.int().min(0).max(1_000_000)),
+  notBefore: optional(field.time),
+  only: optional(z.array(field.domain).min(1).max(50)),
+  message: optional(field.plainText(2000)).describe('Shown to the recipient.'),
+  notify: optional(z.boolean()).describe('Mail the link to its recipient.'),
+  watch: optional(z.boolean()).describe('Mail the signer when it is passed on or files arrive.'),
+});
+
+async function create(
+  { links, settings }: Services,
+  requests: LinkRequest[],
+  act: Act,
+): Promise<z.infer<typeof answers.createdLink>[]> {
+  const created = await links.create(requests, act);
+  return created.map(({ chain, mail }) => ({ ...toLinkView(chain, settings.config.publicUrl), mail }));
+}
+
+export const linkEndpoints = [
+  endpoint(
+    { method: 'post', path: '/links', summary: 'Make a link', status: 201, body: newLink, answer: answers.createdLink },
+    async ({ body, act }, services) => (await create(services, [body], act))[0] as z.infer<typeof answers.createdLink>,
+  ),
+  endpoint(
+    {
+      method: 'post',
+      path: '/links/batch',
+      summary: 'Make several links, all or none, with one mail to each person',
+      status: 201,
+      body: z.strictObject({ links: z.array(newLink).min(1).max(500) }),
+      answer: z.object({ items: z.array(answers.createdLink) }),
+    },
+    async ({ body, act }, services) => ({ items: await create(services, body.links, act) }),
+  ),
+  endpoint(
+    {
+      method: 'post',
+      path: '/shorten',
+      summary: 'Store a link that was signed offline',
+      body: z.strictObject({ url: z.string().max(16_384) }),
+      answer: answers.link,
+    },
+    async ({ body, act }, { settings, shortener, chains, tree }) => {
+      const { publicUrl } = settings.config;
+      if (!body.url.startsWith(`${publicUrl}/`)) throw malformed(`It must start with ${publicUrl}/.`);
+      const target = body.url.slice(publicUrl.length).replace(/#.*/s, '');
+      const code = /^\/s\/([^/?]*)\/?$/.exec(target)?.[1];
+      return tree.view(
+        act.by,
+        await (code === undefined ? shortener.shorten(parseLinkTarget(target), act) : chains.seenBy(act.by, code)),
+      );
+    },
+  ),
+  endpoint(
+    {
+      method: 'get',
+      path: '/links',
+      summary: 'List links, newest first',
+      query: z.strictObject({
+        role: z.enum(['sent', 'received', 'managed']).optional().describe('Left out, all that you may see.'),
+        under: field.code.optional().describe('Only the links below this one, each after its parent.'),
+        bucket: field.bucketName.optional(),
+        prefix: field.plainText(1024).optional(),
+        to: field.recipient.optional(),
+        ...field.paging,
+      }),
+      answer: answers.page(answers.link),
+    },
+    ({ query, act }, { tree }) => tree.list(act.by, query, query),
+  ),
+  endpoint(
+    { method: 'get', path: '/links/:code', summary: 'Read a link and its chain', params, answer: answers.link },
+    async ({ params, act }, { chains, tree }) => tree.view(act.by, await chains.seenBy(act.by, params.code)),
+  ),
+  endpoint(
+    {
+      method: 'post',
+      path: '/links/:code/renew',
+      summary: 'Give a link a new expiry',
+      params,
+      body: z.strictObject({ expiresAt: field.time }),
+      answer: answers.link,
+    },
+    async ({ params, body, act }, { links, tree }) =>
+      tree.view(act.by, await links.renew(params.code, body.expiresAt, act)),
+  ),
+  endpoint(
+    {
+      method: 'get',
+      path: '/links/:code/revocation',
+      summary: 'A dry run: who would lose access, and who would keep it',
+      params,
+      answer: answers.revocation,
+    },
+    ({ params, act }, { reach }) => reach.revocation(act.by, params.code),
+  ),
+  endpoint(
+    { method: 'delete', path: '/links/:code', summary: 'Revoke a link and all below it', params },
+    ({ params, act }, { links }) => links.revoke(params.code, act),
+  ),
+  endpoint(
+    {
+      method: 'get',
+      path: '/access',
+      summary: 'Who can reach a resource now, and through whom',
+      query: z.strictObject({ bucket: field.bucketName, key: field.key.prefault(''), ...field.paging }),
+      answer: answers.page(answers.link).extend({ owners: z.array(z.string()) }),
+    },
+    ({ query, act }, { reach }) => reach.access(act.by, query, query),
+  ),
+];

@@ -1,0 +1,54 @@
+import { z } from 'zod';
+import * as field from '../http/fields.js';
+import { PERSON_ACTIONS, type PersonAction } from '../identity/people.js';
+import * as answers from './answers.js';
+import { endpoint } from './endpoint.js';
+
+const SUMMARIES: Record<PersonAction, string> = {
+  suspend: 'Stop a person, and every link below theirs',
+  resume: 'End a suspension',
+  rebind: 'Forget which account proved an address, and keep its links',
+  reset: 'Give an address to a new person, and end the former holder’s links',
+};
+
+const body = z.strictObject({});
+
+export const peopleEndpoints = [
+  endpoint(
+    {
+      method: 'get',
+      path: '/people',
+      summary: 'List people',
+      access: 'admin',
+      query: z.strictObject({ prefix: field.plainText(320).prefault(''), ...field.paging }),
+      answer: answers.page(answers.person),
+    },
+    ({ query }, { people }) => people.list(query.prefix, query),
+  ),
+  ...PERSON_ACTIONS.map((action) =>
+    endpoint(
+      {
+        method: 'post',
+        path: `/people/:address/${action}`,
+        summary: SUMMARIES[action],
+        access: 'admin',
+        params: z.object({ address: field.recipient }),
+        body,
+      },
+      ({ params, act }, { people }) => people.change(action, params.address, act),
+    ),
+  ),
+  endpoint(
+    {
+      method: 'post',
+      path: '/tenants/:name/rebind',
+      summary: 'Rebind all of a tenant’s people, after a change of provider',
+      access: 'admin',
+      params: z.object({ name: z.string() }),
+      body,
+    },
+    async ({ params, act }, { people }) => {
+      await people.rebindTenant(params.name, act);
+    },
+  ),
+];

@@ -1,0 +1,47 @@
+import { z } from 'zod';
+import { count, matching, parsed, recipient } from '../config/fields.js';
+import { isCode } from '../delegation/link.js';
+import { keyFault } from '../delegation/resource.js';
+
+export { bucketName, domain, flag, recipient, rights } from '../config/fields.js';
+
+/** Text that both databases store as it is. */
+export function plainText(most: number): z.ZodType<string, string> {
+  return z
+    .string()
+    .max(most)
+    .refine((text) => text.isWellFormed() && !text.includes('\0'), 'must be Unicode text without NUL characters');
+}
+
+export const key = z.string().superRefine((text, context) => {
+  const fault = keyFault(text);
+  if (fault) context.addIssue({ code: 'custom', message: `is refused: ${fault.replace(/\.$/, '')}` });
+});
+
+export const code = matching(isCode, 'a link’s code: 24 lower-case hex digits');
+
+export const time = z.iso
+  .datetime({ offset: true, error: 'must be an RFC 3339 time with its zone, such as 2030-03-03T18:00:00Z' })
+  .transform((text) => new Date(text))
+  .refine((date) => date.getTime() >= 0, 'must be after 1970');
+
+export const seq = parsed((text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined), 'a record’s seq');
+
+export const paging = {
+  limit: count(1, 1e9)
+    .transform((limit) => Math.min(limit, 1000))
+    .prefault(100)
+    .describe('The most items in the page, up to 1,000.'),
+  after: plainText(4096).optional().describe('The `next` of the page before.'),
+};
+
+export const recordFilters = {
+  link: code.optional().describe('This link and those below it.'),
+  actor: recipient.optional(),
+  bucket: plainText(255).optional(),
+  prefix: plainText(1024).optional(),
+  event: plainText(64).optional(),
+  outcome: z.enum(['allowed', 'denied']).optional(),
+  since: time.optional().describe('From this time on.'),
+  until: time.optional().describe('Before this time.'),
+};

@@ -1,0 +1,50 @@
+import { toPage, type Page, type PageRequest } from '../paging.js';
+import { LegateError } from '../errors.js';
+import type { Pass } from '../sharing/gate.js';
+import type { Services } from './services.js';
+
+/** A subfolder's name ends in `/`, and it has no size or time. */
+export interface FolderItem {
+  name: string;
+  size: number | null;
+  modified: string | null;
+}
+
+/** S3 cannot search, so a search reads the names below the folder, this many for one page. */
+const MOST_SEARCHED = 20_000;
+
+/** One page of a folder, or of the files below it whose names hold `search`. */
+export async function listFolder(
+  { storage, gate }: Services,
+  pass: Pass,
+  { limit, after }: PageRequest,
+  search?: string,
+): Promise<Page<FolderItem>> {
+  const { bucket, key: prefix } = pass.resource;
+  const fold = (text: string): string => text.normalize().toLowerCase();
+  const request = { prefix, after: after && prefix + after, ...(!search && { delimiter: '/', batch: limit + 2 }) };
+  await gate.record(pass);
+
+  const items: FolderItem[] = [];
+  let searched = 0;
+  for await (const { key, size, modified } of storage.bucket(bucket).list(request)) {
+    const name = key.slice(prefix.length);
+    const wanted = name !== '' && (!search || fold(name).includes(fold(search)));
+    if (wanted && items.push({ name, size, modified: modified?.toISOString() ?? null }) > limit) break;
+    if (++searched >= MOST_SEARCHED) return { items, next: toCursor(name) };
+  }
+  return toPage(items, limit, ({ name }) => toCursor(name));
+}
+
+/** A cursor is the last name shown, in a form that needs no escaping, so that no client can bend it. */
+export function toCursor(name: string): string {
+  return Buffer.from(name).toString('base64url');
+}
+
+export function fromCursor(cursor: string, parameter = 'after'): string {
+  const name = Buffer.from(cursor, 'base64url').toString();
+  if (toCursor(name) === cursor && !name.includes('\0')) return name;
+  throw new LegateError('invalid-request', `"${parameter}" must come from an earlier page.`, {
+    s3Code: 'InvalidArgument',
+  });
+}

@@ -1,0 +1,74 @@
+import type { Context } from 'koa';
+import type { Settings } from '../config/settings.js';
+import type { Person } from '../delegation/person.js';
+import { html, type Content, type Html } from '../html.js';
+
+export interface PageContent {
+  title: string;
+  body: Content;
+  /** Who is signed in; the page then has the app's navigation. */
+  person?: Person;
+  /** The path of the navigation's current entry. */
+  section?: string;
+  /** One card in the middle, for sign-in and refusals. */
+  narrow?: boolean;
+  /** A form here leads on to a provider. Browsers apply `form-action` to that redirect too. */
+  leavesSite?: boolean;
+}
+
+export function sendPage(ctx: Context, settings: Settings, page: PageContent, status = 200): void {
+  // Only this path, not 'self': stored objects are served from the same origin.
+  const assets = settings.url('/_/assets/');
+  const policy = [
+    `default-src 'none'; script-src ${assets}; style-src ${assets}`,
+    "img-src 'self'; media-src 'self'; frame-src 'self'; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    ...(page.leavesSite ? [] : ["form-action 'self'"]),
+  ];
+  ctx.set({ 'Content-Security-Policy': policy.join('; '), 'Cross-Origin-Opener-Policy': 'same-origin' });
+  ctx.status = status;
+  ctx.type = 'html';
+  ctx.body = shell(settings, page).toString();
+}
+
+function shell(settings: Settings, { title, body, person, section, narrow }: PageContent): Html {
+  return html`<!doctype html>
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <meta name="robots" content="noindex" />
+        <title>${title} · Legate</title>
+        <link rel="icon" href="${settings.url('/_/assets/icon.svg')}" />
+        <link rel="stylesheet" href="${settings.url('/_/assets/legate.css')}" />
+        <script type="module" src="${settings.url('/_/assets/main.js')}"></script>
+      </head>
+      <body>
+        <a class="skip" href="#main">Skip to the content</a>
+        <header class="top">
+          <a class="brand" href="${settings.url('/_/')}"
+            ><img src="${settings.url('/_/assets/icon.svg')}" alt="" />Legate</a
+          >
+          ${person && navigation(settings, person, section)}
+        </header>
+        <main id="main" class="${narrow ? 'narrow card' : 'wide'}">${body}</main>
+      </body>
+    </html>`;
+}
+
+function navigation(settings: Settings, person: Person, section?: string): Html {
+  const isAdmin = settings.isAdmin(person);
+  const entries = [
+    settings.ownedBy(person).length > 0 && ['/_/files', 'Files'],
+    ['/_/received', 'Shared with me'],
+    ['/_/sent', 'Shared by me'],
+    ['/_/keys', 'Keys and tokens'],
+    isAdmin && ['/_/people', 'People'],
+    isAdmin && ['/_/trail', 'Trail'],
+  ].filter((entry) => entry !== false);
+  return html`<nav aria-label="Main">
+      ${entries.map(([path = '', label]) => html`<a href="${settings.url(path)}" aria-current="${path === section ? 'page' : 'false'}">${label}</a>`)}
+    </nav>
+    <form class="who" method="post" action="${settings.url('/_/auth/logout')}">
+      <span>${person.address}</span> <button class="quiet">Sign out</button>
+    </form>`;
+}

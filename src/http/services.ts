@@ -1,0 +1,57 @@
+import type { Logger } from 'pino';
+import type { Trail } from '../audit/trail.js';
+import type { Settings } from '../config/settings.js';
+import type { Database } from '../database/database.js';
+import type { Credentials } from '../identity/credentials.js';
+import type { DeviceSignIn } from '../identity/device-sign-in.js';
+import type { GuestSignIn } from '../identity/guest-sign-in.js';
+import type { Keys } from '../identity/keys.js';
+import type { People } from '../identity/people.js';
+import type { ProviderSignIn } from '../identity/provider-sign-in.js';
+import type { Sessions } from '../identity/sessions.js';
+import type { Mailer } from '../mail/mailer.js';
+import type { Outbound } from '../network/outbound.js';
+import type { RateLimit } from '../network/rate-limit.js';
+import type { Chains } from '../sharing/chains.js';
+import type { Gate } from '../sharing/gate.js';
+import type { Grants } from '../sharing/grants.js';
+import type { Links } from '../sharing/links.js';
+import type { Reach } from '../sharing/reach.js';
+import type { Records } from '../sharing/records.js';
+import type { Shortener } from '../sharing/shortener.js';
+import type { Transfers } from '../sharing/transfers.js';
+import type { Tree } from '../sharing/tree.js';
+import type { Uploads } from '../sharing/uploads.js';
+import type { Writes } from '../sharing/writes.js';
+import type { Storage } from '../storage/storage.js';
+
+/** What the faces work with. `server/` builds it from the config. */
+export interface Services {
+  settings: Settings;
+  log: Logger;
+  outbound: Outbound;
+  database: Database;
+  storage: Storage;
+  mailer: Mailer;
+  trail: Trail;
+  people: People;
+  sessions: Sessions;
+  keys: Keys;
+  credentials: Credentials;
+  providerSignIn: ProviderSignIn;
+  guestSignIn: GuestSignIn;
+  deviceSignIn: DeviceSignIn;
+  signInRate: RateLimit;
+  chains: Chains;
+  shortener: Shortener;
+  links: Links;
+  tree: Tree;
+  reach: Reach;
+  records: Records;
+  grants: Grants;
+  gate: Gate;
+  transfers: Transfers;
+  uploads: Uploads;
+  writes: Writes;
+  isTrustedProxy: (address: string, hop: number) => boolean;
+}

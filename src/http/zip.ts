@@ -1,0 +1,117 @@
+import { once } from 'node:events';
+import { PassThrough, Readable, Writable } from 'node:stream';
+import { makeZip } from 'client-zip';
+import type { Context } from 'koa';
+import { baseName, isFolder, isSafeToUnpack, keyFault } from '../delegation/resource.js';
+import { hasCode, LegateError } from '../errors.js';
+import type { Pass } from '../sharing/gate.js';
+import type { ObjectBody } from '../storage/bucket.js';
+import { breakConnection, reasonOf, whileAllowed, type Sending } from './connection.js';
+import { disposition } from './content-safety.js';
+import { fetchRecorded, recordBroken, type Answer } from './relay.js';
+import type { Services } from './services.js';
+
+const LEFT_OUT = 'LEFT OUT OF THIS ZIP.txt';
+const MOST_NAMED = 1000;
+
+interface Member {
+  name: string;
+  lastModified?: Date;
+  input: ReadableStream | string;
+}
+
+/** Streams a folder as a zip, one member at a time. If any member fails, the zip ends without its directory. */
+export function sendZip(ctx: Context, services: Services, pass: Pass): Promise<void> {
+  return whileAllowed(ctx, services, pass, async (sending) => {
+    await services.gate.record(pass);
+    const headers = {
+      'content-type': 'application/zip',
+      'content-disposition': disposition('attachment', `${baseName(pass.resource)}.zip`),
+    };
+    const progress: Progress = { bytes: 0 };
+    const stopped = new AbortController();
+    sending.onStop((reason) => {
+      progress.member?.answer.body?.cancel(reason);
+      stopped.abort(reason);
+    });
+
+    try {
+      const chunks = ctx.method === 'HEAD' ? [] : makeZip(members(services, pass, sending, progress));
+      for await (const chunk of chunks as AsyncIterable<Uint8Array>) {
+        sending.check();
+        if (!ctx.headerSent) ctx.res.writeHead(200, headers);
+        progress.bytes += chunk.length;
+        if (!ctx.res.write(chunk)) await once(ctx.res, 'drain', { signal: stopped.signal });
+      }
+    } catch (thrown) {
+      const error = sending.reason ?? thrown;
+      if (ctx.headerSent) breakConnection(ctx.req.socket);
+      progress.member?.answer.body?.cancel();
+      if (progress.member) await recordBroken(services, progress.member.pass, progress.member.answer, error);
+      await services.gate.record(pass, { reason: reasonOf(error), bytes: progress.bytes }, 'transfer-broken');
+      throw error;
+    }
+    if (!ctx.headerSent) ctx.res.writeHead(200, headers);
+    ctx.respond = false;
+    ctx.res.end();
+  });
+}
+
+interface Progress {
+  bytes: number;
+  member?: { pass: Pass; answer: Answer };
+}
+
+async function* members(
+  services: Services,
+  folder: Pass,
+  sending: Sending,
+  progress: Progress,
+): AsyncGenerator<Member> {
+  const { bucket, key: prefix } = folder.resource;
+  const most = services.settings.limits.maxZipMembers;
+  const leftOut: string[] = [];
+  let count = 0;
+  for await (const { key, modified } of services.storage.bucket(bucket).list({ prefix })) {
+    if (isFolder(key)) continue;
+    if (++count > most)
+      throw new LegateError('too-large', `A zip holds at most ${most} files. Take the subfolders one by one.`);
+    const name = key.slice(prefix.length);
+    if (keyFault(key) || !isSafeToUnpack(name)) {
+      if (leftOut.length < MOST_NAMED) leftOut.push(JSON.stringify(name));
+      continue;
+    }
+
+    const pass = await services.gate.admit({ ...folder, use: 'read', resource: { bucket, key } });
+    // A file that was deleted since it was listed is no longer part of the folder.
+    const answer = await fetchRecorded(services, pass, 'GET', {}).catch((error: unknown) => {
+      if (!hasCode(error, 'no-such-object')) throw error;
+    });
+    if (!answer?.body) continue;
+    progress.member = { pass, answer };
+    sending.check();
+    yield {
+      name,
+      lastModified: modified ?? undefined,
+      input: Readable.toWeb(copyOf(answer.body), { strategy: { highWaterMark: 1 } }),
+    };
+    progress.member = undefined;
+  }
+  if (leftOut.length > 0) {
+    yield {
+      name: LEFT_OUT,
+      input: `These names could write outside the folder when unpacked:\n${leftOut.join('\n')}\n`,
+    };
+  }
+}
+
+/** A body only lends its chunks, and the zip keeps them for longer. */
+function copyOf(body: ObjectBody): Readable {
+  const copy = new PassThrough();
+  const sink = new Writable({ write: (chunk: Buffer, _, done) => copy.write(Buffer.from(chunk), () => done()) });
+  body.writeTo(sink).then(
+    () => sink.end(() => copy.end()),
+    (error: unknown) => copy.destroy(error as Error),
+  );
+  return copy;
+}

@@ -1,0 +1,50 @@
+import { isCode, malformed, parseLink, type Link } from '../delegation/link.js';
+import { keyFault } from '../delegation/resource.js';
+import { decode, splitQuery } from '../encoding.js';
+import { invalid, LegateError } from '../errors.js';
+import { fromCursor } from '../http/listing.js';
+import type { Target } from '../http/request.js';
+
+const MAX_PAGE = 1000;
+
+/** The unsigned parameters. */
+export interface Options {
+  download: boolean;
+  zip: boolean;
+  limit: number;
+  after: string | undefined;
+}
+
+/** A signed link, or a short one with the path inside its folder. */
+export type LinkRequest = Options & ({ link: Link } | { link?: undefined; code: string; inside: string });
+
+export function isLink({ path, query }: Target): boolean {
+  return (
+    path === '/s' ||
+    path.startsWith('/s/') ||
+    splitQuery(query).some(([name]) => ['by', 'sig'].includes(decode(name) ?? ''))
+  );
+}
+
+export function parseLinkRequest({ path, query }: Target): LinkRequest {
+  if (path !== '/s' && !path.startsWith('/s/')) return { link: parseLink(path, query), ...parseOptions(query) };
+  const [, code = '', rest = ''] = /^\/s\/([^/]*)\/?(.*)$/s.exec(path) ?? [];
+  if (!isCode(code)) throw malformed('Its code must be 24 lower-case hex digits.');
+  const inside = decode(rest);
+  if (inside === undefined) throw malformed('Its path is not percent-encoded UTF-8.');
+  requireSoundKey(inside);
+  return { code, inside, ...parseOptions(query) };
+}
+
+export function requireSoundKey(key: string): void {
+  const fault = keyFault(key);
+  if (fault) throw new LegateError('malformed-link', fault);
+}
+
+function parseOptions(query: string): Options {
+  const given = new Map(splitQuery(query));
+  const limit = given.get('limit') ?? String(MAX_PAGE);
+  if (!/^[1-9]\d{0,8}$/.test(limit)) throw invalid('"limit" must be a whole number, 1 or more.');
+  const after = given.has('after') ? fromCursor(given.get('after') ?? '') : undefined;
+  return { download: given.has('download'), zip: given.has('zip'), limit: Math.min(Number(limit), MAX_PAGE), after };
+}

@@ -1,0 +1,150 @@
+import type { Context } from 'koa';
+import { lookup } from 'mime-types';
+import type { Page } from '../paging.js';
+import { lastLink, type Chain } from '../delegation/chain.js';
+import type { Objection } from '../delegation/decide.js';
+import { isFolder, type Resource } from '../delegation/resource.js';
+import { hasCode, LegateError, type ErrorDetails } from '../errors.js';
+import { contentHeaders, declaredLength, openBody } from '../http/body.js';
+import { identify, isForgedWrite, sendToProvider, wrongOrigin } from '../http/caller.js';
+import { listFolder, type FolderItem } from '../http/listing.js';
+import { relay } from '../http/relay.js';
+import { isBrowser, isReading, originOf, redirect, type Target } from '../http/request.js';
+import type { Services } from '../http/services.js';
+import { sendZip } from '../http/zip.js';
+import type { Attempt, Pass, Use } from '../sharing/gate.js';
+import { parseLinkRequest, requireSoundKey, type LinkRequest } from './link-request.js';
+
+/** Shows a folder to a browser. There is no listing when the link may not read. */
+export type FolderPage = (ctx: Context, services: Services, pass: Pass, listing: Page<FolderItem> | undefined) => void;
+
+const METHODS = ['GET', 'HEAD', 'PUT', 'DELETE'];
+
+/** One request for a link, from the URL to the bytes. */
+export async function serveLink(
+  ctx: Context,
+  services: Services,
+  target: Target,
+  folderPage: FolderPage,
+): Promise<void> {
+  const { gate } = services;
+  if (!METHODS.includes(ctx.method)) {
+    throw new LegateError('method-not-allowed', `A link takes ${METHODS.join(', ')}.`, {
+      headers: { Allow: METHODS.join(', ') },
+    });
+  }
+  const request = parseLinkRequest(target);
+  const origin = originOf(ctx, services);
+  const caller = await identify(ctx, services);
+  const person = caller?.person;
+
+  const finding = request.link ? services.shortener.open(request.link, origin) : services.chains.get(request.code);
+  const chain = await finding.catch((error: unknown) => {
+    if (!hasCode(error, 'unknown-link', 'bad-signature')) throw error;
+    return gate.refuse({ person, origin, resource: request.link }, error);
+  });
+  const resource = resourceOf(request, chain);
+  const attempt: Attempt = { chain, person, origin, resource, use: useOf(ctx, request, resource) };
+  const next = target.query ? `${target.path}?${target.query}` : target.path;
+
+  if (isBrowser(ctx) && isReading(ctx)) {
+    const reason = gate.objection(attempt)?.reason;
+    const needsSignIn = reason === 'sign-in-required' && !lastLink(chain).to.startsWith('service:');
+    if (needsSignIn) return signIn(ctx, services, attempt, request, next);
+    // A drop folder shows its page without its contents.
+    if (reason === 'not-permitted' && attempt.use === 'list') attempt.use = 'visit';
+  }
+  const pass = await gate.admit(attempt, (objection) => offerAnotherAccount(services, objection, next));
+  if (isForgedWrite(ctx, services, caller)) await gate.refuse(pass, wrongOrigin());
+  return perform(ctx, services, pass, request, folderPage);
+}
+
+async function perform(
+  ctx: Context,
+  services: Services,
+  pass: Pass,
+  request: LinkRequest,
+  folderPage: FolderPage,
+): Promise<void> {
+  switch (pass.use) {
+    case 'read':
+      return relay(ctx, services, pass, request.download ? 'attachment' : 'inline');
+    case 'zip':
+      return sendZip(ctx, services, pass);
+    case 'write':
+      return put(ctx, services, pass);
+    case 'delete':
+      await services.writes.delete(pass);
+      ctx.status = 204;
+      return;
+    case 'visit':
+      await services.gate.record(pass);
+      return folderPage(ctx, services, pass, undefined);
+    case 'list': {
+      const listing = await listFolder(services, pass, request);
+      if (isBrowser(ctx)) folderPage(ctx, services, pass, listing);
+      else ctx.body = listing;
+    }
+  }
+}
+
+/** A path below an object's link makes a key that the link does not cover, and the decision refuses it. */
+function resourceOf(request: LinkRequest, chain: Chain): Resource {
+  const { bucket, key } = lastLink(chain);
+  if (request.link || request.inside === '') return { bucket, key };
+  const inner = isFolder(key) ? key + request.inside : `${key}/${request.inside}`;
+  requireSoundKey(inner);
+  return { bucket, key: inner };
+}
+
+function useOf({ method }: Context, { zip }: LinkRequest, { key }: Resource): Use {
+  if (method === 'PUT') return 'write';
+  if (method === 'DELETE') return 'delete';
+  if (!isFolder(key)) return 'read';
+  return zip ? 'zip' : 'list';
+}
+
+async function signIn(
+  ctx: Context,
+  services: Services,
+  attempt: Attempt,
+  request: LinkRequest,
+  next: string,
+): Promise<void> {
+  const { settings, gate } = services;
+  const { to, code } = lastLink(attempt.chain);
+  const home = settings.homeOf(to);
+  if (!home) {
+    const message = 'This service has no way to sign in the recipient of this link. Tell the person who sent it.';
+    return gate.refuse(attempt, new LegateError('sign-in-refused', message));
+  }
+  if (home.tenant === null) return redirect(ctx, settings.url('/_/auth/guest', { link: code, next }));
+  // Law 7: only a URL that shows the address already may pass it to the provider.
+  const loginHint = request.link && !to.includes(':') ? to : undefined;
+  return sendToProvider(ctx, services, { tenant: home.tenant, next, loginHint });
+}
+
+function offerAnotherAccount(
+  { settings }: Services,
+  { reason, link }: Objection,
+  next: string,
+): ErrorDetails | undefined {
+  const home = reason === 'wrong-recipient' && link ? settings.homeOf(link.to) : undefined;
+  if (!home) return undefined;
+  const href = home.tenant
+    ? settings.url('/_/auth/login', { tenant: home.tenant, next, switch: '1' })
+    : settings.url('/_/auth/guest', { link: link?.code, next });
+  return { action: { label: 'Use another account', href } };
+}
+
+async function put(ctx: Context, { writes }: Services, pass: Pass): Promise<void> {
+  // RFC 9110 sections 13.1.1 and 14.5: to ignore either would replace what the caller meant to keep.
+  const unsupported = ['content-range', 'if-match'].find((name) => ctx.get(name));
+  if (unsupported) throw new LegateError('invalid-request', `An upload cannot take the header ${unsupported}.`);
+  const headers = { 'content-type': lookup(pass.resource.key) || 'application/octet-stream', ...contentHeaders(ctx) };
+  const incoming = { length: declaredLength(ctx), open: () => openBody(ctx) };
+  const { etag } = await writes.put(pass, incoming, { headers, metadata: {} }, ctx.get('if-none-match') === '*');
+  if (etag) ctx.set('ETag', etag);
+  ctx.status = 201;
+  ctx.body = { etag };
+}

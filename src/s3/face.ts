@@ -1,0 +1,69 @@
+import type { Context } from 'koa';
+import { hasCode, LegateError } from '../errors.js';
+import { originOf, type Target } from '../http/request.js';
+import type { Services } from '../http/services.js';
+import { isAccessKeyId, type Credential } from '../identity/credentials.js';
+import { payloadHashOf } from '../sigv4/payload.js';
+import { badRequest, parseAuthorization, verifyRequest, type Seed } from '../sigv4/verify.js';
+import { BUCKET_HANDLERS } from './buckets.js';
+import { OBJECT_HANDLERS } from './objects.js';
+import { parseOperation } from './operation.js';
+
+/** Whether the request names an access key that Legate issued, in any of the places where S3 clients put one. */
+export function isForS3Face(ctx: Context, { query }: Target): boolean {
+  const named =
+    /^AWS(?:4-\S+ .*?Credential=| )(\w+)/.exec(ctx.get('authorization')) ??
+    /(?:X-Amz-Credential|AWSAccessKeyId)=(\w+)/.exec(query);
+  return isAccessKeyId(named?.[1] ?? '');
+}
+
+/** One S3 request: who signed it, what it asks, the chain that allows it, and then the work. */
+export async function serveS3(ctx: Context, services: Services, target: Target): Promise<void> {
+  const origin = originOf(ctx, services);
+  ctx.set('x-amz-request-id', origin.requestId ?? '');
+  const { credential, seed } = await authenticate(ctx, services, target).catch((error: unknown) => {
+    if (!hasCode(error, 'bad-signature')) throw error;
+    return services.gate.refuse({ origin }, error);
+  });
+  const operation = parseOperation(ctx.method, target, ctx.req.headers);
+  const call = { ctx, services, origin, credential, seed, operation };
+  if (!operation.use) return BUCKET_HANDLERS[operation.name](call);
+
+  const { bucket, key } = operation;
+  return OBJECT_HANDLERS[operation.name](
+    call,
+    await services.grants.admit(credential, operation.use, { bucket, key }, origin),
+  );
+}
+
+async function authenticate(
+  ctx: Context,
+  { credentials, settings }: Services,
+  target: Target,
+): Promise<{ credential: Credential; seed: Seed }> {
+  if (!ctx.get('authorization')) {
+    throw new LegateError(
+      'bad-signature',
+      'Legate takes no presigned URL, since one would work for whoever holds it. Share a link instead.',
+    );
+  }
+  const authorization = parseAuthorization(ctx.get('authorization'));
+  if (authorization.service !== 's3')
+    throw badRequest('AuthorizationHeaderMalformed', 'The credential’s service must be s3.');
+  const credential = await credentials.find(authorization.accessKeyId);
+  if (!credential) {
+    throw new LegateError('bad-signature', 'This access key has expired, was deleted, or never existed.', {
+      s3Code: 'InvalidAccessKeyId',
+    });
+  }
+
+  const { rawHeaders } = ctx.req;
+  const headers = rawHeaders.flatMap((name, index) =>
+    index % 2 ? [] : [[name, rawHeaders[index + 1] ?? ''] as const],
+  );
+  const request = { method: ctx.method, path: settings.basePath + target.path, query: target.query, headers };
+  return {
+    credential,
+    seed: verifyRequest(request, authorization, credential.secret, payloadHashOf(ctx.req.headers), new Date()),
+  };
+}

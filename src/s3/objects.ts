@@ -1,0 +1,142 @@
+import { z } from 'zod';
+import { hasCode, LegateError } from '../errors.js';
+import { contentHeaders, openBody, signable } from '../http/body.js';
+import { relay } from '../http/relay.js';
+import { sendXml } from '../http/xml.js';
+import type { Pass } from '../sharing/gate.js';
+import type { Incoming } from '../sharing/writes.js';
+import { describePayload } from '../sigv4/payload.js';
+import { badRequest } from '../sigv4/verify.js';
+import type { Description, Written } from '../storage/bucket.js';
+import type { Call } from './call.js';
+import { wholeNumber, type ObjectOperationName } from './operation.js';
+import { readXml, xmlText } from './xml-body.js';
+
+const MAX_PARTS = 10_000;
+
+const part = z.object({
+  PartNumber: z
+    .string()
+    .trim()
+    .regex(/^\d{1,5}$/)
+    .transform(Number),
+  ETag: xmlText,
+});
+const completion = z.object({ CompleteMultipartUpload: z.object({ Part: z.array(part).min(1).max(MAX_PARTS) }) });
+
+export const OBJECT_HANDLERS: Record<ObjectOperationName, (call: Call, pass: Pass) => Promise<void>> = {
+  HeadObject: ({ ctx, services }, pass) => relay(ctx, services, pass, 's3'),
+  GetObject: ({ ctx, services }, pass) => relay(ctx, services, pass, 's3'),
+
+  async PutObject(call, pass) {
+    const { etag } = await creating(call, (ifNew) =>
+      call.services.writes.put(pass, incoming(call), description(call), ifNew),
+    );
+    answerWithEtag(call, etag);
+  },
+
+  async DeleteObject({ ctx, services }, pass) {
+    await services.writes.delete(pass);
+    ctx.status = 204;
+  },
+
+  async CreateMultipartUpload(call, pass) {
+    const UploadId = await call.services.writes.begin(pass, description(call));
+    sendXml(call.ctx, 'InitiateMultipartUploadResult', { ...place(pass), UploadId });
+  },
+
+  async UploadPart(call, pass) {
+    const number = wholeNumber(call.operation.query, 'partNumber', 0);
+    if (number < 1 || number > MAX_PARTS)
+      throw badRequest('InvalidArgument', `partNumber must be from 1 to ${MAX_PARTS}.`);
+    const { length, ...body } = incoming(call);
+    if (length === undefined) throw badRequest('MissingContentLength', 'A part must state its length.');
+    answerWithEtag(call, (await call.services.writes.putPart(pass, uploadId(call), number, { ...body, length })).etag);
+  },
+
+  async ListParts(call, pass) {
+    const { uploads, storage, gate } = call.services;
+    const { bucket, key, storage_id, created_at } = await uploads.use(pass, uploadId(call));
+    await gate.record(pass, { detail: 'parts listed' });
+    const after = wholeNumber(call.operation.query, 'part-number-marker', 0);
+    const most = Math.min(wholeNumber(call.operation.query, 'max-parts', 0) || 1000, 1000);
+    const parts = (await storage.bucket(bucket).listParts(key, storage_id))
+      .filter(({ number }) => number > after)
+      .sort((a, b) => a.number - b.number);
+    const LastModified = new Date(created_at * 1000).toISOString();
+    sendXml(call.ctx, 'ListPartsResult', {
+      ...place(pass),
+      UploadId: uploadId(call),
+      PartNumberMarker: after,
+      NextPartNumberMarker: parts.slice(0, most).at(-1)?.number ?? 0,
+      MaxParts: most,
+      IsTruncated: parts.length > most,
+      Part: parts
+        .slice(0, most)
+        .map(({ number, etag, size }) => ({ PartNumber: number, LastModified, ETag: etag, Size: size })),
+    });
+  },
+
+  async CompleteMultipartUpload(call, pass) {
+    const parts = (await readXml(call, completion)).CompleteMultipartUpload.Part.map(({ PartNumber, ETag }) => ({
+      number: PartNumber,
+      etag: ETag,
+    }));
+    if (parts.some(({ number }, index) => number <= (parts[index - 1]?.number ?? 0))) {
+      throw badRequest('InvalidPartOrder', 'The parts must be listed in rising order.');
+    }
+    const { etag } = await creating(call, (ifNew) => call.services.writes.complete(pass, uploadId(call), parts, ifNew));
+    sendXml(call.ctx, 'CompleteMultipartUploadResult', {
+      Location: call.services.settings.origin + call.ctx.path,
+      ...place(pass),
+      ETag: etag,
+    });
+  },
+
+  async AbortMultipartUpload(call, pass) {
+    await call.services.writes.abort(pass, uploadId(call));
+    call.ctx.status = 204;
+  },
+};
+
+const uploadId = ({ operation }: Call): string => operation.query.get('uploadId') ?? '';
+const place = ({ resource }: Pass): { Bucket: string; Key: string } => ({ Bucket: resource.bucket, Key: resource.key });
+
+function incoming({ ctx, seed }: Call): Incoming {
+  return { ...describePayload(ctx.req.headers, seed), open: () => openBody(ctx) };
+}
+
+function description({ ctx }: Call): Description {
+  const headers = contentHeaders(ctx);
+  // The framing is taken off here, so it is no part of the object.
+  const encodings = headers['content-encoding']
+    ?.split(',')
+    .map((name) => name.trim())
+    .filter((name) => name !== 'aws-chunked');
+  const names = Object.keys(ctx.headers).filter((name) => name.startsWith('x-amz-meta-'));
+  return {
+    headers: { ...headers, 'content-encoding': encodings?.length ? encodings.join(', ') : undefined },
+    metadata: Object.fromEntries(
+      names.map((name) => [name.slice('x-amz-meta-'.length), signable(name, ctx.get(name))]),
+    ),
+  };
+}
+
+/** A taken key is a failed precondition to a client that set one, and otherwise a right that it lacks. */
+async function creating({ ctx }: Call, write: (ifNew: boolean) => Promise<Written>): Promise<Written> {
+  const ifNew = ctx.get('if-none-match') === '*';
+  try {
+    return await write(ifNew);
+  } catch (error) {
+    throw ifNew && hasCode(error, 'already-exists')
+      ? new LegateError('precondition-failed', 'An object of this name exists.')
+      : error;
+  }
+}
+
+function answerWithEtag({ ctx }: Call, etag: string | undefined): void {
+  if (etag) ctx.set('ETag', etag);
+  ctx.status = 200;
+  ctx.body = '';
+  ctx.remove('Content-Type');
+}

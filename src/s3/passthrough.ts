@@ -1,0 +1,155 @@
+import * as http from 'node:http';
+import * as https from 'node:https';
+import { isIP } from 'node:net';
+import { pipeline } from 'node:stream/promises';
+import { checkServerIdentity } from 'node:tls';
+import { HttpsProxyAgent } from 'https-proxy-agent';
+import type { Context } from 'koa';
+import { getProxyForUrl } from 'proxy-from-env';
+import type { Settings } from '../config/settings.js';
+import { sendContinue } from '../http/body.js';
+import { breakConnection } from '../http/connection.js';
+import { sandboxFor } from '../http/content-safety.js';
+import type { Outbound } from '../network/outbound.js';
+import { storageUnavailable } from '../storage/bucket.js';
+
+/** RFC 9110 section 7.6.1, and cookies, which law 8 keeps from stored content in both directions. */
+const DROPPED = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'proxy-authorization',
+  'upgrade',
+  'cookie',
+  'set-cookie',
+]);
+
+type Pair = [name: string, value: string];
+
+function pairsOf(raw: string[]): Pair[] {
+  return raw.flatMap((name, index): Pair[] =>
+    index % 2 || DROPPED.has(name.toLowerCase()) ? [] : [[name, raw[index + 1] ?? '']],
+  );
+}
+
+/** MinIO's admin, metrics and cluster routes, however a path is spelled to get there. */
+export function reachesMinioRoutes(path: string): boolean {
+  const segments = path
+    .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+    .split(/[/\\]/)
+    .filter((segment) => segment !== '' && segment !== '.');
+  const resolved: string[] = [];
+  for (const segment of segments) {
+    if (segment === '..') resolved.pop();
+    else resolved.push(segment);
+  }
+  return [segments[0], resolved[0]].some((first) => first?.trim().toLowerCase() === 'minio');
+}
+
+/**
+ * Forwards S3 requests that are not Legate's own, exactly as they were signed and without Legate's credential.
+ * It uses Node's client, as undici supports neither `Expect` nor trailers.
+ */
+export class Passthrough {
+  readonly #agents = new Map<string, http.Agent>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly outbound: Outbound,
+  ) {}
+
+  /** A configured bucket's own storage, or else the first that passes through. */
+  endpointFor(path: string): string | undefined {
+    const { storage, buckets } = this.settings.config;
+    const bucket = path.split('/')[1] ?? '';
+    const candidates = this.settings.hasBucket(bucket)
+      ? [storage[buckets[bucket]?.storage ?? '']]
+      : Object.values(storage);
+    return reachesMinioRoutes(path) ? undefined : candidates.find((candidate) => candidate?.passthrough)?.endpoint;
+  }
+
+  async forward(ctx: Context, endpoint: string): Promise<void> {
+    const { req, res } = ctx;
+    const answer = await this.#send(ctx, new URL(endpoint));
+    for (const name of res.getHeaderNames()) res.removeHeader(name);
+    const isOurs = ([name]: Pair): boolean =>
+      ['x-content-type-options', 'transfer-encoding'].includes(name.toLowerCase());
+    for (const [name, value] of pairsOf(answer.rawHeaders).filter((pair) => !isOurs(pair)))
+      res.appendHeader(name, value);
+    res.setHeader('X-Content-Type-Options', 'nosniff');
+    // A 304 has no type, and its headers update the copy that the browser has.
+    const sandbox = answer.statusCode !== 304 && sandboxFor(answer.headersDistinct['content-type']?.join());
+    if (sandbox) res.appendHeader('Content-Security-Policy', sandbox);
+    ctx.respond = false;
+    res.writeHead(answer.statusCode ?? 502, answer.statusMessage);
+    try {
+      await pipeline(answer, res, { end: false });
+      res.addTrailers(pairsOf(answer.rawTrailers));
+      res.end();
+    } catch {
+      breakConnection(req.socket);
+    }
+  }
+
+  close(): void {
+    for (const agent of this.#agents.values()) agent.destroy();
+  }
+
+  #send(ctx: Context, url: URL): Promise<http.IncomingMessage> {
+    const { req } = ctx;
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    // Legate's own tokens are not the storage's business.
+    const headers = pairsOf(req.rawHeaders).filter(
+      ([name, value]) => !(name.toLowerCase() === 'authorization' && /^Bearer /i.test(value)),
+    );
+    const upstream = (url.protocol === 'https:' ? https : http).request({
+      host,
+      protocol: url.protocol,
+      port: url.port,
+      // Otherwise Node would check the certificate against the caller's Host header.
+      servername: isIP(host) ? '' : host,
+      checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
+      ca: this.outbound.ca,
+      agent: this.#agent(url),
+      method: req.method,
+      path: ctx.originalUrl,
+      headers: headers.flat(),
+    });
+
+    return new Promise((resolve, reject) => {
+      const abort = (): unknown => upstream.destroy();
+      // A copy or a completion can keep storage silent for long, so once connected the idle timeout applies.
+      const connecting = setTimeout(() => upstream.socket?.connecting !== false && abort(), this.outbound.timeoutMs);
+      upstream.setTimeout(this.settings.limits.idleTimeout * 1000 - 500, abort);
+      req.socket.once('close', abort);
+      upstream.once('close', () => {
+        clearTimeout(connecting);
+        req.socket.off('close', abort);
+      });
+      upstream.once('continue', () => sendContinue(ctx));
+      upstream.on('error', (error) => reject(storageUnavailable(error)));
+      upstream.once('response', (answer) => {
+        // Storage may answer before it has the whole body. That connection cannot be used again.
+        answer.once('close', () => upstream.writableEnded || abort());
+        resolve(answer);
+      });
+      if (req.headers.expect) upstream.flushHeaders();
+      req.pipe(upstream, { end: false });
+      req.once('end', () => {
+        upstream.addTrailers(pairsOf(req.rawTrailers));
+        upstream.end();
+      });
+    });
+  }
+
+  #agent(url: URL): http.Agent {
+    let agent = this.#agents.get(url.origin);
+    if (agent) return agent;
+    const proxy = getProxyForUrl(url.href);
+    // Idle connections are closed before storage would close them, so that none is lost under a request.
+    const options = { keepAlive: true, timeout: 4000, ca: this.outbound.ca };
+    agent = proxy ? new HttpsProxyAgent(proxy, options) : new (url.protocol === 'https:' ? https : http).Agent(options);
+    this.#agents.set(url.origin, agent);
+    return agent;
+  }
+}

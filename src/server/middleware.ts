@@ -1,0 +1,97 @@
+import { randomUUID } from 'node:crypto';
+import type { Context, Middleware } from 'koa';
+import { explain, LegateError } from '../errors.js';
+import { breakConnection } from '../http/connection.js';
+import { sendError } from '../http/error-answer.js';
+import { originOf, type Target } from '../http/request.js';
+import type { Services } from '../http/services.js';
+import type { Passthrough } from '../s3/passthrough.js';
+import { createFaceFinder } from './faces.js';
+
+/** How long the rest of a refused upload is read, so that its sender gets to see the answer. */
+const LINGER_MS = 5000;
+
+export interface Served {
+  face: string;
+  status: number;
+  ms: number;
+  error: string | undefined;
+}
+
+export interface MiddlewareOptions {
+  standalone: boolean;
+  passthrough: Passthrough;
+  /** The requests that are being served. */
+  running: Set<Promise<void>>;
+  observe?: (served: Served) => void;
+}
+
+/** What every request has in common: an id, the safe headers, one rendering of errors, and a line in the log. */
+export function createMiddleware(
+  services: Services,
+  { standalone, passthrough, running, observe }: MiddlewareOptions,
+): Middleware {
+  const { settings, log } = services;
+  const findFace = createFaceFinder(services, passthrough, standalone);
+
+  return async (ctx, next) => {
+    const target = targetOf(ctx.originalUrl, settings.basePath, standalone);
+    const face = target && findFace(ctx, target);
+    if (!face) return next() as Promise<void>;
+
+    const [requestId, began] = [randomUUID(), performance.now()];
+    ctx.res.setHeader('x-request-id', requestId);
+    ctx.res.setHeader('cache-control', 'no-store');
+    ctx.res.setHeader('x-content-type-options', 'nosniff');
+    // Not `no-referrer`: with that, browsers send `Origin: null` from Legate's own forms.
+    ctx.res.setHeader('referrer-policy', 'same-origin');
+    const { ip } = originOf(ctx, services);
+
+    let error: LegateError | undefined;
+    const serving = (async () => face.serve(ctx, target))().catch((thrown: unknown) => {
+      error =
+        thrown instanceof LegateError
+          ? thrown
+          : new LegateError('internal', 'This service has a fault. Tell whoever runs it.', { cause: thrown });
+      if (ctx.headerSent) breakConnection(ctx.req.socket);
+      else sendError(ctx, settings, error);
+    });
+    running.add(serving);
+    await serving;
+    running.delete(serving);
+    if (!ctx.req.complete) dropRestOfBody(ctx);
+
+    const served = {
+      face: face.name,
+      status: ctx.status,
+      ms: Math.round(performance.now() - began),
+      error: error?.code,
+    };
+    observe?.(served);
+    // The query is left out: it can hold a provider's code or a presigned URL's signature.
+    const line = { requestId, ip, method: ctx.method, path: target.path, ...served, cause: causeOf(error) };
+    log[error && error.status >= 500 ? 'error' : 'info'](line, 'request');
+  };
+}
+
+function causeOf(error: LegateError | undefined): string | undefined {
+  if (error?.cause === undefined) return undefined;
+  return error.code === 'internal' && error.cause instanceof Error ? error.cause.stack : explain(error.cause);
+}
+
+/** A proxy may pass the sub-path on or take it off; only a server of its own can assume the second. */
+function targetOf(url: string, basePath: string, standalone: boolean): Target | undefined {
+  // Node reads raw bytes in a URL as Latin-1.
+  const sent = url
+    .replace(/^https?:\/\/[^/?]*/i, '')
+    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+  const mark = sent.indexOf('?');
+  const [path, query] = mark < 0 ? [sent, ''] : [sent.slice(0, mark), sent.slice(mark + 1)];
+  if (path === basePath || path.startsWith(`${basePath}/`)) return { path: path.slice(basePath.length) || '/', query };
+  return standalone ? { path, query } : undefined;
+}
+
+function dropRestOfBody({ req }: Context): void {
+  req.unpipe().resume();
+  setTimeout(() => req.complete || req.socket.destroy(), LINGER_MS).unref();
+}

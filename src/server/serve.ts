@@ -1,0 +1,86 @@
+import { once } from 'node:events';
+import { createServer, type ServerResponse } from 'node:http';
+import type { Server } from 'node:net';
+import Koa from 'koa';
+import type { Config } from '../config/schema.js';
+import { explain } from '../errors.js';
+import { awaitingContinue } from '../http/body.js';
+import { openInstance } from './instance.js';
+import type { OpenServices } from './services.js';
+
+export interface RunningServer {
+  services: OpenServices;
+  reload(config: Config): void;
+  /** Stops listening, lets running requests end for up to `graceMs`, then cuts the rest. */
+  stop(graceMs?: number): Promise<void>;
+}
+
+export async function listen(server: Server, { host, port }: Config['listen']): Promise<void> {
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (error) {
+    throw new Error(`Cannot listen on ${host}:${port}. Stop what is using it, or choose another port`, {
+      cause: error,
+    });
+  }
+}
+
+/** Legate as a server of its own. */
+export async function startServer(config: Config, { acceptsSamples = false } = {}): Promise<RunningServer> {
+  const metrics = config.metrics && (await import('./metrics.js')).createMetrics(() => services.transfers.size);
+  const { services, middleware, close } = await openInstance(config, {
+    standalone: true,
+    acceptsSamples,
+    observe: metrics?.observe,
+  });
+  const { log, settings, caches } = services;
+  const app = new Koa().use(middleware);
+  // What reaches Koa's own handler is a connection that broke.
+  app.on('error', (error) => log.debug({ error: explain(error) }, 'connection error'));
+  const handle = app.callback();
+
+  const server = createServer(
+    // A limit on the whole request would cut long uploads. Load balancers close idle connections after 60 s, and must be first.
+    { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 75_000, connectionsCheckingInterval: 5000 },
+    (request, response: ServerResponse) => {
+      if (!server.listening) response.shouldKeepAlive = false;
+      void handle(request, response);
+    },
+  );
+  server.timeout = config.limits.idleTimeout * 1000;
+  // Each pipelined download listens to its socket.
+  server.on('connection', (socket) => socket.setMaxListeners(0));
+  server.on('checkContinue', (request, response) => {
+    awaitingContinue.add(request);
+    server.emit('request', request, response);
+  });
+
+  const stop = async (graceMs = 0): Promise<void> => {
+    const closing = new Promise((resolve) => server.close(resolve));
+    const idling = setInterval(() => server.closeIdleConnections(), 100);
+    const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
+    await closing;
+    clearInterval(idling);
+    clearTimeout(deadline);
+    metrics?.server.close().closeAllConnections();
+    await close();
+  };
+  try {
+    if (metrics && config.metrics) await listen(metrics.server, config.metrics.listen);
+    await listen(server, config.listen);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  log.info({ listen: server.address(), publicUrl: config.publicUrl }, 'listening');
+
+  return {
+    services,
+    stop,
+    reload(next) {
+      const needRestart = settings.reload(next);
+      caches.clear();
+      log[needRestart.length > 0 ? 'warn' : 'info']({ needRestart }, 'config reloaded');
+    },
+  };
+}

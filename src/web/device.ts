@@ -1,0 +1,61 @@
+import type { LegateError } from '../errors.js';
+import { html } from '../html.js';
+import type { PageContent } from '../http/page.js';
+import { orFormAgain, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
+import { alert, field, hidden } from './parts.js';
+
+/** Where a person confirms the code that `legate login` shows. */
+export function addDevicePages(pages: Pages): void {
+  const withCode = (visit: SignedInVisit, work: (code: string) => Promise<Outcome>): Promise<Outcome> => {
+    visit.services.signInRate.spend(visit.origin.ip ?? '');
+    return orFormAgain(
+      () => work(visit.form.get('code') ?? ''),
+      (error) => askPage(visit, error),
+    );
+  };
+
+  pages.signedIn('get', '/_/auth/device', (visit) =>
+    withCode(visit, async (code) => {
+      if (!code) return askPage(visit);
+      const { name, ip } = await visit.services.deviceSignIn.describe(code);
+      const body = html`<h1>Let this program act as you?</h1>
+        <p class="code">${code.toUpperCase()}</p>
+        <p>
+          It calls itself <strong><bdi>${name}</bdi></strong> and asked from ${ip}. It could do all that
+          ${visit.caller.person.address} can, until this sign-in ends.
+        </p>
+        ${ip !== visit.origin.ip && html`<p class="notice">That is not the network address of this browser.</p>`}
+        <p>
+          Allow it only if you have just run <code>legate login</code> yourself and it shows this code. If someone sent
+          you here, do not.
+        </p>
+        <form method="post" action="${visit.url('/_/auth/device')}" class="actions">
+          ${hidden({ code })}<button class="primary">Allow</button>
+          <a class="button" href="${visit.url('/_/')}">Cancel</a>
+        </form>`;
+      return { title: 'Confirm a program', body, narrow: true };
+    }),
+  );
+
+  pages.signedIn('post', '/_/auth/device', (visit) =>
+    withCode(visit, async (code) => {
+      await visit.services.deviceSignIn.approve(code, visit.caller);
+      return {
+        title: 'Done',
+        narrow: true,
+        body: html`<h1>Done</h1>
+          <p>The program is signed in. You can close this tab.</p>`,
+      };
+    }),
+  );
+}
+
+function askPage({ url, form }: SignedInVisit, error?: LegateError): PageContent {
+  const body = html`<h1>Sign a program in</h1>
+    <form action="${url('/_/auth/device')}">
+      ${alert(error, ['code'])}
+      ${field('code', 'The code that it shows', (attributes) => html`<input class="code" autocomplete="off" required ${attributes} value="${form.get('code')}" />`, { error })}
+      <button class="primary">Continue</button>
+    </form>`;
+  return { title: 'Sign a program in', body, narrow: true };
+}

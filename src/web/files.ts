@@ -1,0 +1,119 @@
+import { lookup } from 'mime-types';
+import { z } from 'zod';
+import { baseName, isFolder, type Resource } from '../delegation/resource.js';
+import { decode, formatSize } from '../encoding.js';
+import { invalid } from '../errors.js';
+import { html, type Content } from '../html.js';
+import * as field from '../http/fields.js';
+import { fromCursor, listFolder } from '../http/listing.js';
+import { fetchRecorded, relay } from '../http/relay.js';
+import { parseInput } from '../http/request.js';
+import { sendZip } from '../http/zip.js';
+import type { Pass, Use } from '../sharing/gate.js';
+import { message, sendFolderPage, sender } from './folder.js';
+import { fieldsOf, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
+import { empty, heading, resourceName, table } from './parts.js';
+import { Place } from './place.js';
+
+export const resourceFields = z.object({ bucket: field.bucketName, key: field.key.prefault('') });
+
+/** What an owner browses, and the preview of any file. */
+export function addFilePages(pages: Pages): void {
+  pages.signedIn('get', '/_/', ({ services, caller, url }) =>
+    url(services.settings.ownedBy(caller.person).length > 0 ? '/_/files' : '/_/received'),
+  );
+
+  pages.signedIn('get', '/_/files', ({ services: { settings, chains }, caller: { person } }) => {
+    const rows = settings.ownedBy(person).map((folder) => {
+      const place = new Place(settings, chains.direct(folder.bucket), person);
+      const name = `${folder.bucket}/${folder.key}`;
+      return [
+        html`<a href="${place.content(folder.key)}">${resourceName(folder)}</a>`,
+        html`<bdi>${name}</bdi>`,
+        place.mayShare && html`<a href="${place.share(folder.key)}" aria-label="Share ${name}">Share</a>`,
+      ];
+    });
+    const list =
+      rows.length > 0
+        ? table(['Folder', 'Where', '.Actions'], rows)
+        : empty('You own no folders', 'Whoever runs this service names the owners.');
+    return {
+      title: 'Files',
+      section: '/_/files',
+      body: [heading('Files', 'The folders that you own. Open one to find a file and share it.'), list],
+    };
+  });
+
+  pages.signedIn('get', '/_/files/:bucket/{*key}', async (visit): Promise<undefined> => {
+    const { ctx, services, form } = visit;
+    // The router forgives a broken escape, and a key must be decoded exactly once.
+    const key = decode(ctx.path.split('/').slice(4).join('/'));
+    if (key === undefined) throw invalid('The path is not percent-encoded UTF-8.');
+    const resource = parseInput(resourceFields, { bucket: visit.params.bucket, key });
+    const pass = await admit(visit, resource, isFolder(key) ? (form.has('zip') ? 'zip' : 'list') : 'read');
+    if (pass.use === 'read') await relay(ctx, services, pass, form.has('download') ? 'attachment' : 'inline');
+    if (pass.use === 'zip') await sendZip(ctx, services, pass);
+    if (pass.use !== 'list') return;
+    const search = form.get('q')?.trim();
+    sendFolderPage(
+      ctx,
+      services,
+      pass,
+      await listFolder(services, pass, { limit: 500, after: fromCursor(form.get('after') ?? '') }, search),
+      search,
+    );
+  });
+
+  pages.signedIn('get', '/_/preview', preview);
+}
+
+export async function admit(
+  { services: { chains, gate }, caller, origin }: SignedInVisit,
+  resource: Resource,
+  use: Use,
+  via?: string,
+): Promise<Pass> {
+  const chain = via ? await chains.get(via) : chains.direct(resource.bucket);
+  return gate.admit({ chain, person: caller.person, use, resource, origin });
+}
+
+async function preview(visit: SignedInVisit): Promise<Outcome> {
+  const { services, url } = visit;
+  const { via, ...resource } = fieldsOf(visit, resourceFields.extend({ via: field.code.optional() }));
+  const pass = await admit(visit, resource, 'read', via);
+  const place = new Place(services.settings, pass.chain, pass.person);
+  if (isFolder(resource.key)) return place.content(resource.key);
+
+  const { info } = await fetchRecorded(services, { ...pass, origin: { ...pass.origin, method: 'HEAD' } }, 'HEAD', {});
+  const source = place.content(resource.key);
+  const name = baseName(resource);
+  const actions = html`${!via && html`<a class="button" href="${url('/_/access', resource)}">Who has access</a>`}
+    <a class="button" href="${source}?download">Download (${formatSize(info.size)})</a>
+    ${place.mayShare && html`<a class="button primary" href="${place.share(resource.key)}">${place.shareLabel}</a>`}`;
+  const shown = viewer(info.headers['content-type'] ?? '', name, source);
+  const body = [
+    place.crumbs(resource.key),
+    heading(html`<bdi>${name}</bdi>`, sender(pass), actions),
+    message(pass),
+    shown,
+  ];
+  return { title: name, body, section: via ? '/_/received' : '/_/files' };
+}
+
+function viewer(type: string, name: string, source: string): Content {
+  if (type.startsWith('application/pdf'))
+    return html`<iframe class="preview page" title="${name}" src="${source}"></iframe>`;
+  if (type.startsWith('image/')) return html`<img class="preview" alt="${name}" src="${source}" />`;
+  if (type.startsWith('video/'))
+    return html`<video class="preview" controls preload="metadata" src="${source}"></video>`;
+  if (type.startsWith('audio/')) return html`<audio controls preload="none" src="${source}"></audio>`;
+  // Text, HTML included, is fetched by the script and shown as text.
+  if ([type, lookup(name) || ''].some((known) => /^text\/|^application\/(json|xml|yaml)/.test(known))) {
+    return html`<pre
+      class="preview card"
+      tabindex="0"
+      data-text="${source}"
+    ><noscript>Showing text here needs JavaScript.</noscript></pre>`;
+  }
+  return empty('No preview for this kind of file', 'Download it to open it.');
+}

@@ -1,0 +1,121 @@
+import type { Context } from 'koa';
+import type { Page } from '../paging.js';
+import { termsOf } from '../delegation/chain.js';
+import { baseName, isFolder, keyFault } from '../delegation/resource.js';
+import { encodePath, formatSize } from '../encoding.js';
+import { html, type Content } from '../html.js';
+import type { FolderItem } from '../http/listing.js';
+import { sendPage } from '../http/page.js';
+import type { Services } from '../http/services.js';
+import type { Pass } from '../sharing/gate.js';
+import type { StoredLink } from '../sharing/chains.js';
+import { toRfc3339 } from '../time.js';
+import { empty, heading, hidden, more, named, table, terms, when } from './parts.js';
+import { Place } from './place.js';
+
+/** A folder, for a recipient or for its owner. */
+export function sendFolderPage(
+  ctx: Context,
+  { settings }: Services,
+  pass: Pass,
+  listing: Page<FolderItem> | undefined,
+  search?: string,
+): void {
+  const { chain, person, resource } = pass;
+  const place = new Place(settings, chain, person);
+  const here = place.content(resource.key);
+  const { can } = termsOf(chain);
+  const actions = html`${!place.via && html`<a class="button" href="${settings.url('/_/access', { ...resource })}">Who has access</a>`}
+  ${listing && html`<a class="button" href="${here}?zip">Download as zip</a>`}
+  ${place.mayShare && html`<a class="button primary" href="${place.share(resource.key)}">${place.shareLabel} this folder</a>`}`;
+  const nextPage =
+    listing?.next && `${here}?${new URLSearchParams({ after: listing.next, ...(search && { q: search }) }).toString()}`;
+
+  const body = html`${place.crumbs(resource.key)}
+    ${heading(html`<bdi>${baseName(resource)}</bdi>`, sender(pass), actions)} ${message(pass)}
+    ${place.via && can.includes('w') && dropZone(here, settings.limits.maxUploadSize, listing !== undefined)}
+    ${!place.via && html`<form class="search" role="search" action="${here}"><input type="search" name="q" value="${search}" aria-label="Search by name" placeholder="Search by name, in this folder and below" /><button>Search</button></form>`}
+    ${listing ? contents(settings.url('/_/share'), place, pass, listing, search) : html`<p class="hint">This link does not show what the folder holds.</p>`}
+    ${more(nextPage ?? null, search ? 'Search further' : undefined)}
+    <details class="tools">
+      <summary>Use this folder in rclone or the AWS CLI</summary>
+      <form method="post" action="${settings.url('/_/keys/credentials')}">
+        <p>
+          For large transfers. You get an access key
+          ${place.via ? 'for this link alone' : 'for all that you own or were given'}, and commands to paste.
+        </p>
+        ${hidden({ link: place.via, path: encodePath(`${resource.bucket}/${resource.key}`) })}<button>
+          Make an access key
+        </button>
+      </form>
+    </details>`;
+  sendPage(ctx, settings, { title: baseName(resource), body, person, section: place.via ? '/_/received' : '/_/files' });
+}
+
+/** Who shared it, and on what terms. */
+export function sender({ chain }: Pass): Content {
+  const link = chain.links.at(-1);
+  const { can, expiresAt } = termsOf(chain);
+  return (
+    link && html`From ${link.signer.address}. You ${terms({ can, expiresAt: toRfc3339(expiresAt), notBefore: null })}.`
+  );
+}
+
+export function message({ chain }: Pass): Content {
+  const text = (chain.links.at(-1) as Partial<StoredLink> | undefined)?.row?.message;
+  return text && html`<blockquote>${text}</blockquote>`;
+}
+
+function dropZone(here: string, most: number, showsFiles: boolean): Content {
+  return html`<section
+    class="drop"
+    data-upload="${here.replace(/\/?$/, '/')}"
+    data-most="${most}"
+    data-refresh="${showsFiles && 'yes'}"
+    aria-label="Upload"
+  >
+    <p><strong>Drop files here</strong>, up to ${formatSize(most)} each</p>
+    <label class="button">Choose files<input class="unseen" type="file" multiple /></label>
+    <noscript><p>Uploading from this page needs JavaScript.</p></noscript>
+    <ul aria-live="polite"></ul>
+  </section>`;
+}
+
+function contents(
+  shareUrl: string,
+  place: Place,
+  { resource, chain }: Pass,
+  { items, next }: Page<FolderItem>,
+  search?: string,
+): Content {
+  if (items.length === 0) {
+    const none = search
+      ? empty(next ? 'No match so far' : 'No name matches', 'Try a shorter part of the name.')
+      : empty('This folder is empty', 'Files that are added will show here.');
+    return html`<div id="contents">${none}</div>`;
+  }
+  const mayDelete = place.via !== undefined && termsOf(chain).can.includes('d');
+  const rows = items
+    .toSorted((left, right) => Number(isFolder(right.name)) - Number(isFolder(left.name)))
+    .map(({ name, size, modified }) => {
+      const key = resource.key + name;
+      if (keyFault(key)) return [named(key, name), '', '', html`<span class="hint">This name cannot be served</span>`];
+      const pick =
+        place.mayShare &&
+        html`<input type="checkbox" name="item" value="/${encodePath(key)}" aria-label="Select ${name}" />`;
+      return [
+        html`<span class="entry"
+          >${pick}<a href="${place.page(key)}">${named(key, name.replace(/(.)\/$/, '$1'))}</a></span
+        >`,
+        size !== null && formatSize(size),
+        when(modified),
+        html`${size !== null && html`<a href="${place.content(key)}?download" aria-label="Download ${name}">Download</a>`}
+        ${place.mayShare && html`<a href="${place.share(key)}" aria-label="${place.shareLabel} ${name}">${place.shareLabel}</a>`}
+        ${mayDelete && size !== null && html`<button type="button" class="quiet danger" data-delete="${place.content(key)}" data-name="${name}" aria-label="Delete ${name}">Delete</button>`}`,
+      ];
+    });
+  return html`<form id="contents" action="${shareUrl}">
+    ${hidden(place.fields)} ${table(['Name', 'Size', 'Changed', '.Actions'], rows)}
+    ${place.mayShare && html`<p class="selection"><button class="primary">${place.shareLabel} the selected</button></p>`}
+  </form>`;
+}

@@ -1,0 +1,134 @@
+import { z } from 'zod';
+import { collect, type Page, type PageRequest } from '../paging.js';
+import { decode } from '../encoding.js';
+import { html, type Content } from '../html.js';
+import * as fields from '../http/fields.js';
+import { toolCommands } from '../http/tool-commands.js';
+import { fieldsOf, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
+import { action, badge, copyable, empty, heading, table, when } from './parts.js';
+
+const SECTION = '/_/keys';
+const id = z.object({ id: fields.plainText(64) });
+
+export function addKeyPages(pages: Pages): void {
+  pages.signedIn('get', SECTION, keysPage);
+
+  pages.signedIn('post', `${SECTION}/new`, async (visit) => {
+    const { name = null } = fieldsOf(visit, z.object({ name: fields.plainText(100).optional() }));
+    const key = await visit.services.keys.create(name, visit.act);
+    return shownOnce(
+      visit,
+      'Your signing key',
+      html`<h2>Id</h2>
+        ${copyable('Key id', key.id)}
+        <h2>Secret</h2>
+        ${copyable('Secret', key.secret)}`,
+    );
+  });
+
+  pages.signedIn('post', `${SECTION}/credentials`, async (visit) => {
+    const { link, path = '' } = fieldsOf(
+      visit,
+      z.object({ link: fields.code.optional(), path: z.string().optional() }),
+    );
+    const credential = await visit.services.grants.issue(visit.caller, { link }, visit.origin);
+    const commands = Object.entries(
+      toolCommands(visit.services.settings.config.publicUrl, credential, decode(path) ?? ''),
+    );
+    return shownOnce(
+      visit,
+      'Your access key',
+      html`<p>It works until ${when(credential.expiresAt)}.</p>
+        <h2>Access key id</h2>
+        ${copyable('Access key id', credential.accessKeyId)}
+        <h2>Secret access key</h2>
+        ${copyable('Secret access key', credential.secretAccessKey)}
+        ${commands.map(
+          ([tool, command]) =>
+            html`<h2>${tool}</h2>
+              <div class="copy">
+                <textarea readonly rows="6" aria-label="Command for ${tool}">${command}</textarea
+                ><button type="button" data-copy hidden>Copy</button>
+              </div>`,
+        )}`,
+    );
+  });
+
+  const ending = (name: string, end: (visit: SignedInVisit, id: string) => Promise<void>): void =>
+    pages.signedIn('post', `${SECTION}/${name}`, async (visit) => {
+      await end(visit, fieldsOf(visit, id).id);
+      return visit.url(SECTION);
+    });
+  ending('retire', ({ services, act }, key) => services.keys.end(key, 'retired', act));
+  ending('revoke', ({ services, act }, key) => services.keys.end(key, 'revoked', act));
+  ending('delete-credential', ({ services, act }, credential) => services.credentials.delete(credential, act));
+  ending('end-session', ({ services, act }, session) => services.sessions.end(session, act));
+}
+
+function shownOnce({ url }: SignedInVisit, title: string, content: Content): Outcome {
+  const body = html`${heading(title, 'The secret is shown only now. Keep it as you would a password.')}
+    <div class="card form">${content}</div>
+    <p><a class="button" href="${url(SECTION)}">Back to keys and tokens</a></p>`;
+  return { title, section: SECTION, body };
+}
+
+async function keysPage({ services, caller, url }: SignedInVisit): Promise<Outcome> {
+  const everything = <T>(source: {
+    list(person: typeof caller.person, request: PageRequest): Promise<Page<T>>;
+  }): Promise<T[]> => collect((after) => source.list(caller.person, { limit: 1000, after }));
+  const button = (name: string, label: string, target: string, question?: string): Content =>
+    action(url(`${SECTION}/${name}`), label, { id: target }, question);
+
+  const keys = (await everything(services.keys)).map((key) => [
+    html`<bdi>${key.held ? 'Held by the server, for links made here' : (key.name ?? 'No name')}</bdi
+      ><small>${key.id}</small>`,
+    badge(key.state),
+    when(key.createdAt),
+    [
+      key.state === 'active' && button('retire', 'Retire', key.id),
+      key.state !== 'revoked' &&
+        button(
+          'revoke',
+          'Revoke',
+          key.id,
+          'End every link that this key signed, and all below them? This cannot be undone.',
+        ),
+    ],
+  ]);
+  const credentials = (await everything(services.credentials)).map((credential) => [
+    html`<code>${credential.id}</code>`,
+    credential.link
+      ? html`<a href="${url(`/_/links/${credential.link}`)}">One link</a>`
+      : 'All that you own or were given',
+    when(credential.expiresAt),
+    button('delete-credential', 'Delete', credential.id),
+  ]);
+  const sessions = (await everything(services.sessions)).map((session) => [
+    html`<bdi>${session.name ?? (session.id === caller.session?.id ? 'This browser' : 'Another browser')}</bdi>`,
+    when(session.createdAt),
+    when(session.expiresAt),
+    button('end-session', 'Sign out', session.id),
+  ]);
+
+  const body = html`${heading('Keys and tokens', 'For programs. You need none of these to share from these pages.')}
+    <h2>Signing keys</h2>
+    <p class="hint">
+      A program that holds one signs links as you, with no call to the server. Retiring a key keeps its links; revoking
+      it ends them.
+    </p>
+    ${keys.length > 0 ? table(['Key', 'State', 'Made', '.Actions'], keys) : empty('No signing keys', 'The server makes one of its own when you first share.')}
+    <form class="search" method="post" action="${url(`${SECTION}/new`)}">
+      <input name="name" maxlength="100" aria-label="Name of the new key" placeholder="What it is for" /><button>
+        Make a signing key
+      </button>
+    </form>
+    <h2>Access keys for S3 tools</h2>
+    ${credentials.length > 0 ? table(['Access key', 'Reaches', 'Until', '.Actions'], credentials) : empty('No access keys', 'With one, rclone or the AWS CLI sees what you own or were given.')}
+    <form class="search" method="post" action="${url(`${SECTION}/credentials`)}">
+      <button>Make an access key</button>
+    </form>
+    <h2>Sessions and tokens</h2>
+    <p class="hint">Run <code>legate login ${url('')}</code> to get a token for the command line.</p>
+    ${table(['Where', 'Since', 'Until', '.Actions'], sessions)}`;
+  return { title: 'Keys and tokens', section: SECTION, body };
+}

@@ -1,0 +1,140 @@
+import { describeRights } from '../delegation/refusal.js';
+import { recipientParts, type Recipient } from '../delegation/recipient.js';
+import { baseName, isFolder, type Resource } from '../delegation/resource.js';
+import type { LegateError } from '../errors.js';
+import { html, type Content, type Html } from '../html.js';
+import type { LinkView } from '../sharing/link-view.js';
+import { formatUtc, toUnix } from '../time.js';
+
+// The small pieces that several pages are built from.
+
+/** The script rewrites it in the reader's zone. */
+export function when(time: string | null): Content {
+  return time && html`<time datetime="${time}">${formatUtc(toUnix(time))}</time>`;
+}
+
+export function who(recipient: Recipient): string {
+  const parts = recipientParts(recipient);
+  if (parts.kind === 'group') return `the group ${parts.name} at ${parts.tenant}`;
+  if (parts.kind === 'domain') return `anyone at ${parts.domain}`;
+  return parts.kind === 'service' ? `the service ${parts.name}` : recipient;
+}
+
+/** `bdi` keeps a right-to-left name from reordering the text around it. */
+export function named(key: string, name: string): Html {
+  return html`<span class="name ${isFolder(key) ? 'folder' : 'file'}"><bdi>${name}</bdi></span>`;
+}
+
+export const resourceName = (resource: Resource): Html => named(resource.key, baseName(resource));
+
+const STATES: Record<string, string> = {
+  active: 'Active',
+  revoked: 'Revoked',
+  expired: 'Expired',
+  'not-yet-valid': 'Not open yet',
+  suspended: 'Signer suspended',
+  retired: 'Retired',
+};
+
+export function badge(state: string): Html {
+  const tone = state === 'active' ? 'good' : state === 'revoked' ? 'bad' : 'idle';
+  return html`<span class="badge ${tone}" title="${state}">${STATES[state] ?? 'Stopped'}</span>`;
+}
+
+export function terms({ can, expiresAt, notBefore }: Pick<LinkView, 'can' | 'expiresAt' | 'notBefore'>): Html {
+  return html`may ${describeRights(can)} ${notBefore && html`from ${when(notBefore)}`} until ${when(expiresAt)}`;
+}
+
+export function heading(title: Content, lead?: Content, actions?: Content): Html {
+  return html`<div class="heading">
+    <div>
+      <h1>${title}</h1>
+      ${lead && html`<p class="lead">${lead}</p>`}
+    </div>
+    ${actions && html`<div class="actions">${actions}</div>`}
+  </div>`;
+}
+
+export function empty(title: string, text: Content): Html {
+  return html`<div class="empty card">
+    <p><strong>${title}</strong></p>
+    <p>${text}</p>
+  </div>`;
+}
+
+/** On a phone each row becomes a block, and a cell shows its column's name. A name that starts with `.` is not shown. */
+export function table(columns: string[], rows: Content[][]): Html {
+  const head = (name: string): Html =>
+    html`<th scope="col">${name.startsWith('.') ? html`<span class="unseen">${name.slice(1)}</span>` : name}</th>`;
+  const cell = (content: Content, index: number): Html => {
+    const name = columns[index] ?? '';
+    return name.startsWith('.')
+      ? html`<td class="end">${content}</td>`
+      : html`<td data-label="${name}">${content}</td>`;
+  };
+  return html`<div class="card flush">
+    <table>
+      <thead>
+        <tr>
+          ${columns.map(head)}
+        </tr>
+      </thead>
+      <tbody>
+        ${rows.map(
+          (cells) =>
+            html`<tr>
+              ${cells.map(cell)}
+            </tr>`,
+        )}
+      </tbody>
+    </table>
+  </div>`;
+}
+
+export function more(href: string | null | false, label = 'Next page'): Content {
+  return href && html`<p class="more"><a class="button" href="${href}">${label}</a></p>`;
+}
+
+export function hidden(fields: Record<string, string | undefined>): Content {
+  return Object.entries(fields).map(
+    ([name, value]) => value !== undefined && html`<input type="hidden" name="${name}" value="${value}" />`,
+  );
+}
+
+/** A button that posts, after `question` if there is one. */
+export function action(url: string, label: string, fields: Record<string, string> = {}, question?: string): Html {
+  return html`<form class="inline" method="post" action="${url}" data-confirm="${question}">
+    ${hidden(fields)}<button class="small ${question && 'danger'}">${label}</button>
+  </form>`;
+}
+
+export function copyable(label: string, value: string): Html {
+  return html`<div class="copy">
+    <input readonly aria-label="${label}" value="${value}" /><button type="button" data-copy hidden>Copy</button>
+  </div>`;
+}
+
+/** A labelled control. When the error is its own, it is marked, described and focused. */
+export function field(
+  name: string,
+  label: string,
+  control: (attributes: Html) => Html,
+  { hint, error }: { hint?: Content; error?: LegateError } = {},
+): Html {
+  const mistake = error?.details.field === name && error.message;
+  const attributes = html`id="${name}" name="${name}" aria-describedby="${name}-note"
+  ${mistake && html`aria-invalid="true" autofocus`}`;
+  return html`<div class="field">
+    <label for="${name}">${label}</label>${control(attributes)}
+    <p id="${name}-note" class="${mistake ? 'mistake' : 'hint'}">${mistake || hint}</p>
+  </div>`;
+}
+
+/** For an error that belongs to none of the form's fields. */
+export function alert(error: LegateError | undefined, fields: string[] = []): Content {
+  return (
+    error &&
+    !fields.includes(error.details.field ?? '') &&
+    html`<p class="notice bad" role="alert">${error.message}</p>`
+  );
+}

@@ -1,0 +1,172 @@
+import { z } from 'zod';
+import { termsOf } from '../delegation/chain.js';
+import { parseRecipientList } from '../delegation/recipient-list.js';
+import { isFolder, type Resource } from '../delegation/resource.js';
+import { decode } from '../encoding.js';
+import { invalid, LegateError } from '../errors.js';
+import { html, type Content } from '../html.js';
+import * as fields from '../http/fields.js';
+import type { PageContent } from '../http/page.js';
+import { parseInput } from '../http/request.js';
+import { toLinkView } from '../sharing/link-view.js';
+import type { Created, LinkRequest } from '../sharing/links.js';
+import { toRfc3339, unixNow } from '../time.js';
+import { admit, resourceFields } from './files.js';
+import { lastDayField, readLastDay } from './last-day.js';
+import { fieldsOf, orFormAgain, type Pages, type SignedInVisit } from './page-routes.js';
+import { alert, copyable, field, heading, hidden, resourceName, terms, when, who } from './parts.js';
+import { Place } from './place.js';
+
+const MOST_LINKS = 500;
+
+const CHOICES = [
+  { can: 'r', label: 'Read', hint: 'See and download.' },
+  { can: 'rw', label: 'Read and add', hint: 'Also upload new files, without changing any.', foldersOnly: true },
+  { can: 'w', label: 'Add only', hint: 'A drop folder: upload, and see nothing.', foldersOnly: true },
+  { can: 'rwd', label: 'Read, change and delete', hint: 'Also overwrite and delete.' },
+];
+
+interface Subject {
+  place: Place;
+  resources: Resource[];
+}
+
+export function addSharePages(pages: Pages): void {
+  pages.signedIn('get', '/_/share', async (visit) => formPage(visit, await subjectOf(visit)));
+  pages.signedIn('post', '/_/share', async (visit) => {
+    const subject = await subjectOf(visit);
+    return orFormAgain(
+      async () => resultPage(visit, await visit.services.links.create(requestsOf(visit, subject), visit.act)),
+      (error) => formPage(visit, subject, error),
+    );
+  });
+}
+
+async function subjectOf(visit: SignedInVisit): Promise<Subject> {
+  const { bucket, via } = fieldsOf(visit, z.object({ bucket: fields.bucketName, via: fields.code.optional() }));
+  const keys = [...new Set(visit.form.getAll('item'))].map((item) => decode(item.slice(1)) ?? null);
+  const resources = keys.slice(0, MOST_LINKS + 1).map((key) => parseInput(resourceFields, { bucket, key }));
+  let place: Place | undefined;
+  for (const resource of resources)
+    place = new Place(visit.services.settings, (await admit(visit, resource, 'visit', via)).chain, visit.caller.person);
+  if (!place) throw invalid('Select at least one file or folder.');
+  if (!place.mayShare)
+    throw new LegateError('too-deep', via ? 'You may not pass this link on.' : 'This bucket’s policy allows no links.');
+  return { place, resources };
+}
+
+function requestsOf(visit: SignedInVisit, { place, resources }: Subject): LinkRequest[] {
+  const { form } = visit;
+  const recipients = parseRecipientList(form.get('to') ?? '');
+  if (recipients.length * resources.length > MOST_LINKS)
+    throw invalid(`That would be more than ${MOST_LINKS} links. Share a folder, or with a group.`, 'to');
+  const { can, message } = fieldsOf(
+    visit,
+    z.object({ can: fields.rights.optional(), message: fields.plainText(2000).optional() }),
+  );
+  const shared = {
+    can,
+    message,
+    via: place.via,
+    expiresAt: readLastDay(form),
+    hops: form.has('passOn') ? undefined : 0,
+    notify: form.has('notify'),
+    watch: form.has('watch'),
+  };
+  return recipients.flatMap((to) => resources.map((resource) => ({ ...resource, ...shared, to })));
+}
+
+function formPage(visit: SignedInVisit, { place, resources }: Subject, error?: LegateError): PageContent {
+  const { form, services, url } = visit;
+  const above = termsOf(place.chain);
+  const isFresh = !form.has('to');
+  const box = (name: string, label: string, byDefault: boolean): Content =>
+    html`<label class="choice"
+      ><input type="checkbox" name="${name}" ${(isFresh ? byDefault : form.has(name)) && 'checked'} /><span
+        >${label}</span
+      ></label
+    >`;
+  const choices = CHOICES.filter(
+    ({ can, foldersOnly }) =>
+      can.split('').every((right) => above.can.includes(right)) &&
+      (!foldersOnly || resources.every(({ key }) => isFolder(key))),
+  );
+  const chosen = form.get('can') ?? choices[0]?.can;
+  const suggested = place.via
+    ? undefined
+    : unixNow() + Math.min(services.settings.limits.defaultLifetime, place.chain.rules.maxLifetime);
+
+  const body = html`${heading(place.shareLabel, place.via ? html`Their access ends with yours, at the latest: ${when(toRfc3339(above.expiresAt))}.` : 'Each person gets a link that only they can open.')}
+    <form class="card form" method="post" action="${url('/_/share')}">
+      <ul class="plain subjects">
+        ${resources.map((resource) => html`<li>${resourceName(resource)}</li>`)}
+      </ul>
+      ${alert(error, ['to', 'expiresAt', 'message'])} ${hidden(place.fields)}
+      ${form.getAll('item').map((item) => hidden({ item }))}
+      ${field(
+        'to',
+        'Recipients',
+        (attributes) =>
+          html`<textarea
+            rows="2"
+            required
+            spellcheck="false"
+            autocapitalize="none"
+            ${attributes}
+            ${isFresh && 'autofocus'}
+          >
+${form.get('to')}</textarea>`,
+        {
+          error,
+          hint: above.only
+            ? `Addresses in ${above.only.join(', ')}.`
+            : 'Type or paste addresses. For many people at once, use group:tenant/name or domain:example.com.',
+        },
+      )}
+      ${lastDayField('Last day', form, suggested, error, place.via && 'Leave it empty to follow your own link.')}
+      <fieldset ${choices.length < 2 && 'hidden'}>
+        <legend>They may</legend>
+        ${choices.map(
+          ({ can, label, hint }) =>
+            html`<label class="choice"
+              ><input type="radio" name="can" value="${can}" ${can === chosen && 'checked'} /><span
+                >${label} <small>${hint}</small></span
+              ></label
+            >`,
+        )}
+      </fieldset>
+      ${field('message', 'Message (optional)', (attributes) => html`<textarea rows="3" maxlength="2000" ${attributes}>${form.get('message')}</textarea>`, { error })}
+      <div class="field">
+        ${above.hops > 1 && box('passOn', 'They may pass it on; I will see to whom', true)}
+        ${services.mailer.enabled && [box('notify', 'Mail them the link', true), box('watch', 'Mail me when it is passed on or files arrive', false)]}
+      </div>
+      <button class="primary">Make the link</button>
+    </form>`;
+  return { title: place.shareLabel, body };
+}
+
+const MAIL_NOTES = {
+  sent: html`<p class="hint">We have mailed it to them.</p>`,
+  skipped: html`<p class="hint">There is no one address to mail, so copy the link and send it yourself.</p>`,
+  failed: html`<p class="notice bad" role="alert">
+    The mail could not be sent. The link works: copy it and send it yourself.
+  </p>`,
+};
+
+function resultPage({ services, url }: SignedInVisit, created: Created[]): PageContent {
+  const title = created.length === 1 ? 'Your link is ready' : `Your ${created.length} links are ready`;
+  const cards = created.map(({ chain, mail }) => {
+    const link = toLinkView(chain, services.settings.config.publicUrl);
+    return html`<section class="card form">
+      <p><a href="${url(`/_/links/${link.code}`)}">${resourceName(link)}</a></p>
+      <p><strong>${who(link.to)}</strong> ${terms(link)}.</p>
+      ${copyable(`Link for ${link.to}`, link.shortUrl)} ${mail && MAIL_NOTES[mail]}
+    </section>`;
+  });
+  const done = html`<p><a class="button" href="${url('/_/sent')}">See all that you have shared</a></p>`;
+  return {
+    title,
+    section: '/_/sent',
+    body: [heading(title, 'A link is of no use to anyone but its recipient, so any channel will do.'), cards, done],
+  };
+}

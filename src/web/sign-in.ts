@@ -1,0 +1,110 @@
+import { z } from 'zod';
+import { matching } from '../config/fields.js';
+import { parseAddress } from '../delegation/recipient.js';
+import { invalid, type LegateError } from '../errors.js';
+import { html } from '../html.js';
+import { identify, sendToProvider } from '../http/caller.js';
+import { readCookie, writeCookie } from '../http/cookies.js';
+import type { PageContent } from '../http/page.js';
+import { isBrowser } from '../http/request.js';
+import { fieldsOf, orFormAgain, type Outcome, type Pages, type Visit } from './page-routes.js';
+import { alert, field, hidden } from './parts.js';
+
+/** It is only ever put after `publicUrl`, so it cannot lead to another site. */
+export const nextPath = matching((path) => /^\/[!-~]{0,8000}$/.test(path), 'a path on this site').prefault('/_/');
+
+const login = z.object({
+  email: z.string().optional(),
+  tenant: z.string().optional(),
+  next: nextPath,
+  switch: z.string().optional(),
+});
+
+export function addSignInPages(pages: Pages): void {
+  pages.open('get', '/_/auth/login', (visit) => {
+    const { ctx, services, url } = visit;
+    const { email, tenant, next, switch: switching } = fieldsOf(visit, login);
+    const toProvider = async (name: string, loginHint?: string): Promise<undefined> => {
+      await sendToProvider(ctx, services, { tenant: name, next, loginHint, switchAccount: switching !== undefined });
+    };
+    if (tenant) return toProvider(tenant);
+    if (!email) return loginPage(visit, next);
+
+    const findHome = async (): Promise<Outcome> => {
+      // A `+` that was left unescaped in the query arrives as a space, and no address has one.
+      const address = readAddress(email.trim().replaceAll(' ', '+'));
+      const home = services.settings.homeOf(address);
+      if (!home) throw invalid('This service cannot sign in addresses of that domain. Check the spelling.', 'email');
+      return home.tenant === null ? url('/_/auth/guest', { email: address, next }) : toProvider(home.tenant, address);
+    };
+    return orFormAgain(findHome, (error) => {
+      if (error.details.field !== 'email' || !isBrowser(ctx)) throw error;
+      return loginPage(visit, next, error);
+    });
+  });
+
+  pages.open('get', '/_/auth/callback/:tenant', async (visit) => {
+    const { ctx, services, origin, params } = visit;
+    services.signInRate.spend(origin.ip ?? '');
+    const result = await services.providerSignIn.finish(
+      params.tenant ?? '',
+      ctx.querystring,
+      readCookie(ctx, services.settings, 'browser'),
+      origin,
+    );
+    if ('token' in result) return enter(visit, result.token, result.next);
+    await sendToProvider(ctx, services, result.restart);
+    return undefined;
+  });
+
+  pages.open('post', '/_/auth/logout', async (visit) => {
+    await leave(visit);
+    writeCookie(visit.ctx, visit.services.settings, 'session', '', 0);
+    return visit.url('/_/auth/login', { switch: '1' });
+  });
+}
+
+export function readAddress(typed: string): string {
+  const address = parseAddress(typed.trim());
+  if (!address) throw invalid('That is not an e-mail address.', 'email');
+  return address;
+}
+
+/** Gives the browser its new session, in place of any that it had. */
+export async function enter(visit: Visit, token: string, next: string): Promise<string> {
+  const { settings } = visit.services;
+  await leave(visit);
+  writeCookie(visit.ctx, settings, 'session', token, settings.limits.sessionLifetime);
+  return visit.url(next);
+}
+
+async function leave({ ctx, services, origin }: Visit): Promise<void> {
+  const caller = await identify(ctx, services);
+  if (caller?.session?.kind === 'browser')
+    await services.sessions.end(caller.session.id, { by: caller.person, origin }).catch(ignoreEnded);
+}
+
+/** Two tabs can finish signing in at once. */
+function ignoreEnded(error: LegateError): void {
+  if (error.code !== 'not-found') throw error;
+}
+
+function loginPage({ form, url }: Visit, next: string, error?: LegateError): PageContent {
+  const input = field(
+    'email',
+    'E-mail address',
+    (attributes) =>
+      html`<input type="email" autocomplete="email" required ${attributes} value="${form.get('email')}" />`,
+    {
+      error,
+      hint: 'We will send you on to your organisation’s sign-in.',
+    },
+  );
+  const body = html`<h1>Sign in</h1>
+    <p>Share files with named people, and open what was shared with you.</p>
+    <form action="${url('/_/auth/login')}">
+      ${alert(error, ['email'])} ${hidden({ next, switch: form.get('switch') ?? undefined })} ${input}
+      <button class="primary">Continue</button>
+    </form>`;
+  return { title: 'Sign in', body, narrow: true, leavesSite: true };
+}
