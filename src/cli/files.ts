@@ -1,0 +1,146 @@
+import { createReadStream } from 'node:fs';
+import * as fs from 'node:fs/promises';
+import { basename, join, resolve } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import type { Command } from 'commander';
+import type { LegateClient } from '../client/legate-client.js';
+import { baseName, isFolder } from '../delegation/resource.js';
+import { explain } from '../errors.js';
+import type { FolderItem } from '../http/listing.js';
+import { allOf } from '../paging.js';
+import { findLink, jsonOption } from './arguments.js';
+import { downloadFile, isCurrent, placeInside, stat } from './download.js';
+import { signedInClient } from './login.js';
+import { examples, EXIT, note, print, show, UsageError, type JsonFlag } from './output.js';
+import { Progress } from './progress.js';
+
+/** Refusals that concern one file. Any other ends the whole run, since the next file would get it too. */
+const ABOUT_ONE_FILE = [
+  'already-exists',
+  'no-such-object',
+  'archived',
+  'too-large',
+  'invalid-request',
+  'malformed-link',
+  'upload-in-progress',
+];
+
+/** Reports each file as it ends, and lets one that fails not stop the others. */
+class Report {
+  readonly #files: { name: string; result: string; error?: string }[] = [];
+
+  constructor(private readonly options: JsonFlag) {}
+
+  async add(name: string, work: () => Promise<string>): Promise<void> {
+    try {
+      const result = await work();
+      this.#files.push({ name, result });
+      if (!this.options.json) print(`${result} ${name}`);
+    } catch (error) {
+      const { status, code = '' } = error as { status?: number; code?: string };
+      if (status && !ABOUT_ONE_FILE.includes(code)) throw error;
+      this.#files.push({ name, result: 'failed', error: explain(error) });
+      note(`failed ${name}: ${explain(error)}`);
+      process.exitCode = EXIT.failed;
+    }
+  }
+
+  end(): void {
+    show(this.options, this.#files, () => this.#files.length > 0 || note('There were no files.'));
+  }
+}
+
+export function addFileCommands(program: Command): void {
+  program
+    .command('get')
+    .description('download a file or a folder; run it again to resume')
+    .argument('<link>', 'its URL or code, with any path inside it')
+    .argument('[target]', 'where to put it, or - for standard output; by default its own name')
+    .option('-f, --force', 'replace files that differ')
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('get https://files.example.com/s/CODE', 'get CODE/2030/ ./statements', 'get CODE/ledger.csv -'),
+    )
+    .action(
+      async (given: string, target: string | undefined, { force = false, json }: JsonFlag & { force?: boolean }) => {
+        const client = signedInClient();
+        const { link, inside } = await findLink(client, given);
+        const resource = { bucket: link.bucket, key: link.key + inside };
+        const report = new Report({ json });
+        if (isFolder(resource.key)) {
+          if (target === '-') throw new UsageError('A folder cannot go to standard output.');
+          const root = target ?? (await placeInside('.', `${baseName(resource)}/x`)).slice(0, -2);
+          await fs.mkdir(root, { recursive: true });
+          for await (const { name, size, modified } of storedFiles(client, link.code, inside)) {
+            await report.add(name, async () => {
+              const path = await placeInside(root, name);
+              return isCurrent(await stat(path), size ?? -1, modified ?? '')
+                ? 'current'
+                : downloadFile(client, link.code, inside + name, path, force);
+            });
+          }
+        } else if (target === '-') {
+          return pipeline((await client.download(link.code, inside)).body, process.stdout);
+        } else {
+          if (target?.endsWith('/')) await fs.mkdir(target, { recursive: true });
+          const isInto = !target || (await fs.stat(target).catch(() => undefined))?.isDirectory();
+          const path = isInto ? await placeInside(target ?? '.', baseName(resource)) : target;
+          await report.add(path, () => downloadFile(client, link.code, inside, path, force));
+        }
+        return report.end();
+      },
+    );
+
+  program
+    .command('put')
+    .description('upload files or folders through a link that may add files')
+    .argument('<link>', 'its URL or code, with any path inside it')
+    .argument('<files...>')
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('put https://files.example.com/s/CODE invoice.pdf scans/', 'put CODE/2030/march.pdf invoice.pdf'),
+    )
+    .action(async (given: string, paths: string[], options: JsonFlag) => {
+      const client = signedInClient();
+      const { link, inside } = await findLink(client, given);
+      const files: { path: string; name: string }[] = [];
+      for (const path of paths) for await (const file of localFiles(path, basename(resolve(path)))) files.push(file);
+      const isInto = isFolder(link.key + inside);
+      if (!isInto && files.length !== 1) throw new UsageError('That names one file. For a folder, end it with "/".');
+
+      const report = new Report(options);
+      for (const { path, name } of files) {
+        await report.add(path, async () => {
+          const { size } = await fs.stat(path);
+          const body = Readable.from(new Progress(name, size).follow(createReadStream(path)), { objectMode: false });
+          await client.upload(link.code, isInto ? inside + name : inside, body, { size });
+          return 'uploaded';
+        });
+      }
+      report.end();
+    });
+}
+
+async function* storedFiles(client: LegateClient, code: string, top: string, folder = ''): AsyncGenerator<FolderItem> {
+  for await (const item of allOf((after) => client.listFolder(code, top + folder, { after }))) {
+    const name = folder + item.name;
+    // A subfolder that cannot be listed or made is reported like a file.
+    if (isFolder(name) && !/^\.{0,2}\/$/.test(item.name)) yield* storedFiles(client, code, top, name);
+    else yield { ...item, name };
+  }
+}
+
+/** Inside a folder, symlinks are left out. */
+async function* localFiles(path: string, name: string): AsyncGenerator<{ path: string; name: string }> {
+  if (!(await fs.stat(path)).isDirectory()) {
+    yield { path, name };
+    return;
+  }
+  for (const entry of await fs.readdir(path, { withFileTypes: true })) {
+    if (entry.isFile() || entry.isDirectory()) yield* localFiles(join(path, entry.name), `${name}/${entry.name}`);
+    else note(`left out ${join(path, entry.name)}: it is not a plain file`);
+  }
+}

@@ -1,0 +1,151 @@
+import { Option, type Command } from 'commander';
+import { collect } from '../paging.js';
+import type { LinkView } from '../sharing/link-view.js';
+import type { LinkFilter } from '../sharing/tree.js';
+import { expiry, findCode, jsonOption, parseResource, wholeNumber } from './arguments.js';
+import { signedInClient } from './login.js';
+import { examples, note, print, printTable, s3Url, show, time, type JsonFlag } from './output.js';
+
+const lastUse = ({ lastUse: use }: LinkView): string => (use ? `${time(use.time)} by ${use.actor ?? ''}` : '-');
+
+export function addLinkCommands(program: Command): void {
+  program
+    .command('links')
+    .description('list links, newest first')
+    .argument('[folder]', 'only those under s3://bucket/prefix')
+    .addOption(new Option('--role <role>', 'by default, all that you may see').choices(['sent', 'received', 'managed']))
+    .option('--to <recipient>', 'only those to this recipient')
+    .option('--limit <count>', 'at most this many', wholeNumber)
+    .addOption(jsonOption())
+    .addHelpText('after', examples('links --role received', 'links s3://reports/finance/ --to bob@partner.example'))
+    .action(
+      async (folder: string | undefined, { role, to, limit, json }: JsonFlag & LinkFilter & { limit?: number }) => {
+        const { bucket, key: prefix } = folder ? parseResource(folder) : { bucket: undefined, key: undefined };
+        const client = signedInClient();
+        const links = await collect(
+          (after) => client.listLinks({ role, to, bucket, prefix, after, limit: limit ?? 1000 }),
+          limit,
+        );
+        const rows = links.map((link) => [
+          link.code,
+          link.state,
+          s3Url(link),
+          link.from,
+          link.to,
+          link.can,
+          time(link.expiresAt),
+          lastUse(link),
+        ]);
+        show({ json }, links, () =>
+          printTable(['code', 'state', 'resource', 'from', 'to', 'can', 'until', 'last use'], rows, 'No links.'),
+        );
+      },
+    );
+
+  program
+    .command('tree')
+    .description('show who passed a link to whom')
+    .argument('<link>', 'its URL or code')
+    .addOption(jsonOption())
+    .addHelpText('after', examples('tree https://files.example.com/s/CODE'))
+    .action(async (given: string, options: JsonFlag) => {
+      const client = signedInClient();
+      const top = await client.getLink(await findCode(client, given));
+      const below = await collect((after) => client.listLinks({ under: top.code, after, limit: 1000 }));
+      show(options, [top, ...below], () => printTree(top, below));
+    });
+
+  program
+    .command('access')
+    .description('show who can reach a resource now, and through whom')
+    .argument('<resource>', 's3://bucket/key')
+    .addOption(jsonOption())
+    .addHelpText('after', examples('access s3://reports/q3.pdf'))
+    .action(async (given: string, options: JsonFlag) => {
+      const [resource, client] = [parseResource(given), signedInClient()];
+      const { owners } = await client.listAccess({ ...resource, limit: 1 });
+      const links = await collect((after) => client.listAccess({ ...resource, after, limit: 1000 }));
+      const rows = links.map((link) => [
+        link.to,
+        link.can,
+        s3Url(link),
+        link.chain.map(({ from }) => from).join(' > '),
+        link.code,
+      ]);
+      const all = [...owners.map((owner) => [owner, 'owns', '', '', '']), ...rows];
+      show(options, { owners, links }, () =>
+        printTable(['who', 'can', 'resource', 'through', 'code'], all, 'No working link that you may see leads there.'),
+      );
+    });
+
+  program
+    .command('renew')
+    .description('give a link that you signed a new expiry; its URLs stay the same')
+    .argument('<link>', 'its URL or code')
+    .requiredOption('-e, --expires <when>', 'a duration such as 7d, a last day, or a time', expiry)
+    .addOption(jsonOption())
+    .addHelpText('after', examples('renew CODE --expires 30d', 'renew CODE --expires 2030-03-03'))
+    .action(async (given: string, options: JsonFlag & { expires: Date }) => {
+      const client = signedInClient();
+      const link = await client.renewLink(await findCode(client, given), options.expires);
+      const isBounded = Date.parse(link.expiresAt) < options.expires.getTime() - 1000;
+      show(options, link, () =>
+        print(
+          `It lasts until ${time(link.expiresAt)}${isBounded ? ', the latest that the links above it and the bucket allow' : ''}.`,
+        ),
+      );
+    });
+
+  program
+    .command('revoke')
+    .description('end a link and everything below it')
+    .argument('<link>', 'its URL or code')
+    .option('-n, --dry-run', 'only say who would lose access and who would keep it')
+    .addOption(jsonOption())
+    .addHelpText('after', examples('revoke CODE --dry-run', 'revoke CODE'))
+    .action(async (given: string, { dryRun = false, json }: JsonFlag & { dryRun?: boolean }) => {
+      const client = signedInClient();
+      const code = await findCode(client, given);
+      const effect = await client.previewRevocation(code);
+      if (!dryRun) await client.revokeLink(code);
+      show({ json }, { revoked: !dryRun, ...effect }, () => {
+        for (const holder of effect.lose) print(`${holder.to} ${dryRun ? 'would lose' : 'has lost'} ${s3Url(holder)}`);
+        for (const { chain, ...holder } of effect.keep) {
+          const way = chain.at(-1);
+          print(
+            `${holder.to} ${dryRun ? 'would keep' : 'still has'} ${s3Url(holder)}, ${way ? `by the link ${way.code} from ${way.from}` : 'as an owner'}`,
+          );
+        }
+        note(dryRun ? 'Nothing was revoked.' : 'Revoked, with everything below it.');
+      });
+    });
+}
+
+function printTree(top: LinkView, below: LinkView[]): void {
+  const codes = new Set(below.map(({ code }) => code));
+  const children = new Map<string, LinkView[]>();
+  for (const link of below) {
+    const parent = link.via && codes.has(link.via) ? link.via : top.code;
+    children
+      .set(parent, children.get(parent) ?? [])
+      .get(parent)
+      ?.push(link);
+  }
+  const branch = (link: LinkView, parent: LinkView | undefined, indent: string, isLast: boolean): void => {
+    const facts = [
+      `${link.to}  ${link.code}  ${link.state}`,
+      parent && link.from !== parent.to && `from ${link.from}`,
+      parent && link.key !== parent.key && `only ${link.key.slice(parent.key.length)}`,
+      `can ${link.can}, until ${time(link.expiresAt)}`,
+      link.lastUse && `last used ${lastUse(link)}`,
+    ];
+    print(`${indent}${isLast ? '└─' : '├─'} ${facts.filter(Boolean).join(', ')}`);
+    children
+      .get(link.code)
+      ?.forEach((child, index, all) =>
+        branch(child, link, indent + (isLast ? '   ' : '│  '), index === all.length - 1),
+      );
+  };
+  print(s3Url(top), top.chain.map(({ from }) => from).join(' > '));
+  branch(top, undefined, '', true);
+}

@@ -1,0 +1,134 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Command } from 'commander';
+import { OPERATOR } from '../audit/record.js';
+import type { Config } from '../config/schema.js';
+import { TRUSTED_FOR_MS } from '../database/caches.js';
+import type { Database } from '../database/database.js';
+import { parseRecipient } from '../delegation/recipient.js';
+import type { People, PersonAction } from '../identity/people.js';
+import { configOption } from './arguments.js';
+import { examples, print, UsageError } from './output.js';
+
+// These commands need only the config. What they use is loaded when they run, so that the others start quickly.
+
+/** Opening a database creates it, and an empty one must not pass for the real one. */
+async function configOfExisting(file: string): Promise<Config> {
+  const config = (await import('../config/load.js')).loadConfig(file);
+  const path = /^sqlite:(.*)$/.exec(config.database)?.[1];
+  if (path && !existsSync(path))
+    throw new UsageError(`There is no database at ${path}. Is ${file} the server’s config?`);
+  return config;
+}
+
+async function using<T>(url: string, work: (database: Database) => Promise<T>): Promise<T> {
+  const database = await (await import('../database/database.js')).Database.open(url, { patient: true });
+  return work(database).finally(() => database.close());
+}
+
+export async function withDatabase<T>(
+  file: string,
+  work: (database: Database, config: Config) => Promise<T>,
+): Promise<T> {
+  const config = await configOfExisting(file);
+  return using(config.database, (database) => work(database, config));
+}
+
+async function withPeople(file: string, work: (people: People) => Promise<string>): Promise<void> {
+  const services = await (
+    await import('../server/services.js')
+  ).openServices({ ...(await configOfExisting(file)), logLevel: 'silent' });
+  const done = await work(services.people).finally(() => services.close());
+  // By then every running replica has seen it.
+  await sleep(TRUSTED_FOR_MS);
+  print(done);
+}
+
+const ACTIONS: Record<PersonAction, [description: string, done: string]> = {
+  suspend: ['stop a person, and every link below theirs', 'is suspended'],
+  resume: ['end a suspension', 'is resumed'],
+  rebind: [
+    'forget which account proved an address, and keep its links',
+    'will be tied to the next account that proves it',
+  ],
+  reset: ['give an address to a new person; the former holder’s links all end', 'is reset'],
+};
+
+export function addOperatorCommands(program: Command): void {
+  const people = program
+    .command('people')
+    .description('suspend, resume, rebind or reset people, with the config alone')
+    .addHelpText('after', examples('people suspend bob@partner.example', 'people rebind --tenant partner'));
+  for (const [action, [description, done]] of Object.entries(ACTIONS)) {
+    const command = people
+      .command(action)
+      .description(description)
+      .argument(action === 'rebind' ? '[address]' : '<address>')
+      .addOption(configOption());
+    if (action === 'rebind') command.option('--tenant <name>', 'all of a tenant’s people, after a change of provider');
+    command.action((given: string | undefined, { config, tenant }: { config: string; tenant?: string }) => {
+      const act = { by: undefined, origin: OPERATOR };
+      if (tenant && !given)
+        return withPeople(
+          config,
+          async (all) => `${await all.rebindTenant(tenant, act)} people of ${tenant} are rebound.`,
+        );
+      const address = parseRecipient(given ?? '');
+      if (!address || tenant) throw new UsageError('Name one address, or service:name.');
+      return withPeople(config, (all) =>
+        all.change(action as PersonAction, address, act).then(() => `${address} ${done}.`),
+      );
+    });
+  }
+
+  program
+    .command('rekey')
+    .description('seal every stored key with the newest secret')
+    .addOption(configOption())
+    .addHelpText('after', examples('rekey --config legate.yaml'))
+    .action(async ({ config: file }: { config: string }) => {
+      const [{ rekey }, { Sealer }] = await Promise.all([
+        import('../database/upkeep.js'),
+        import('../database/sealer.js'),
+      ]);
+      const moved = await withDatabase(file, (database, { secret }) => rekey(database, new Sealer(secret)));
+      print(`${moved} moved to the newest secret. Only backups need the older ones now.`);
+    });
+
+  program
+    .command('backup')
+    .description('copy a live SQLite database to a new file')
+    .argument('<file>')
+    .addOption(configOption())
+    .addHelpText('after', examples('backup /backups/legate-2030-03-03.db'))
+    .action(async (target: string, { config }: { config: string }) => {
+      const { backup } = await import('../database/upkeep.js');
+      await withDatabase(config, (database) => backup(database, resolve(target)));
+      print(`Wrote ${target}. It is of no use without the config’s secret.`);
+    });
+
+  program
+    .command('copy-database')
+    .description('copy the database into an empty one, such as PostgreSQL; stop the server first')
+    .argument('<url>', 'postgres://… or sqlite:PATH')
+    .addOption(configOption())
+    .addHelpText('after', examples('copy-database postgres://legate@db.example/legate'))
+    .action(async (url: string, { config }: { config: string }) => {
+      if (!/^(sqlite:.|postgres(ql)?:\/\/)/.test(url))
+        throw new UsageError('The target must be postgres://… or sqlite:PATH.');
+      const [{ copyDatabase }, { verifyTrail }] = await Promise.all([
+        import('../database/upkeep.js'),
+        import('../audit/verify.js'),
+      ]);
+      await withDatabase(config, (source) =>
+        using(url, async (target) => {
+          const counts = await copyDatabase(source, target);
+          const { head, problem } = await verifyTrail(target);
+          print(...Object.entries(counts).map(([table, count]) => `${table}: ${count} rows`));
+          if (problem) throw new Error(`It was copied, but the trail does not hold. ${problem.message}`);
+          print(`The trail holds up to ${head.seq}:${head.hash}`, 'Now set "database" in the config to the new URL.');
+        }),
+      );
+    });
+}

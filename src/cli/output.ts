@@ -1,0 +1,56 @@
+import { ConfigError } from '../config/problems.js';
+import { printable } from '../encoding.js';
+import { formatUtc, toUnix } from '../time.js';
+
+export const EXIT = { failed: 1, usage: 2, signedOut: 3 };
+
+export class UsageError extends Error {}
+export class SignedOutError extends Error {}
+
+export function exitCodeOf(error: unknown): number {
+  if (error instanceof UsageError || error instanceof ConfigError) return EXIT.usage;
+  return error instanceof SignedOutError || (error as { status?: number }).status === 401
+    ? EXIT.signedOut
+    : EXIT.failed;
+}
+
+/** Results go to standard output. */
+export function print(...lines: string[]): void {
+  for (const line of lines) process.stdout.write(`${printable(line)}\n`);
+}
+
+/** Everything else goes to standard error, so that results can be piped. */
+export function note(...lines: string[]): void {
+  for (const line of lines) process.stderr.write(`${printable(line)}\n`);
+}
+
+export interface JsonFlag {
+  json?: boolean;
+}
+
+export function show(options: JsonFlag, value: unknown, forPeople: () => void): void {
+  if (options.json) process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+  else forPeople();
+}
+
+export function printTable(columns: string[], rows: string[][], ifEmpty: string): void {
+  if (rows.length === 0) return note(ifEmpty);
+  const lines = [columns.map((name) => name.toUpperCase()), ...rows.map((row) => row.map(printable))];
+  const widths = columns.map((_, index) =>
+    lines.reduce((widest, line) => Math.max(widest, line[index]?.length ?? 0), 0),
+  );
+  for (const line of lines)
+    print(
+      line
+        .map((cell, index) => cell.padEnd(widths[index] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    );
+}
+
+export const time = (rfc3339: string): string => formatUtc(toUnix(rfc3339));
+export const s3Url = ({ bucket, key }: { bucket: string; key: string }): string => `s3://${bucket}/${key}`;
+
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  legate ${line}`).join('\n')}`;
+}

@@ -1,0 +1,35 @@
+import { formatSize, printable } from '../encoding.js';
+
+const WIDTH = 24;
+
+/** A progress bar on standard error, when that is a terminal. */
+export class Progress {
+  #drawnAt = 0;
+
+  constructor(
+    private readonly name: string,
+    private readonly total: number,
+    private done = 0,
+  ) {}
+
+  async *follow(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    try {
+      for await (const chunk of chunks) {
+        this.done += chunk.length;
+        this.#draw();
+        yield chunk;
+      }
+    } finally {
+      if (this.#drawnAt) process.stderr.write('\r\x1b[K');
+    }
+  }
+
+  #draw(): void {
+    if (!process.stderr.isTTY || Date.now() - this.#drawnAt < 100) return;
+    this.#drawnAt = Date.now();
+    const share = this.done / Math.max(this.total, this.done);
+    const bar = '#'.repeat(Math.floor(share * WIDTH)).padEnd(WIDTH, '-');
+    const line = `[${bar}] ${Math.floor(share * 100)}% ${formatSize(this.done)} of ${formatSize(this.total)}  ${printable(this.name)}`;
+    process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
+  }
+}

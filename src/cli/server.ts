@@ -1,0 +1,97 @@
+import { once } from 'node:events';
+import { Option, type Command } from 'commander';
+import { PROVIDER_NAMES } from '../config/providers.js';
+import { explain } from '../errors.js';
+import { configOption, jsonOption, wholeNumber } from './arguments.js';
+import type { InitOptions } from './init.js';
+import { examples, EXIT, print, show, type JsonFlag } from './output.js';
+
+/** Orchestrators usually allow 30 s before they kill. */
+const DRAIN_MS = 20_000;
+
+const stopSignal = (): Promise<unknown> => Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+
+export function addServerCommands(program: Command): void {
+  program
+    .command('serve')
+    .description('run the server; SIGHUP reloads the config, and SIGTERM drains')
+    .addOption(configOption())
+    .addHelpText('after', examples('serve --config legate.yaml'))
+    .action(async ({ config: file }: { config: string }) => {
+      const [{ loadConfig }, { startServer }] = await Promise.all([
+        import('../config/load.js'),
+        import('../server/serve.js'),
+      ]);
+      const server = await startServer(loadConfig(file));
+      const { log } = server.services;
+      process.on('SIGHUP', () => {
+        try {
+          server.reload(loadConfig(file));
+        } catch (error) {
+          log.error({ error: explain(error) }, 'config not reloaded; the old one stays');
+        }
+      });
+      await stopSignal();
+      log.info('draining');
+      await server.stop(DRAIN_MS);
+    });
+
+  program
+    .command('demo')
+    .description('try Legate on this machine, with sample accounts and files')
+    .option('--once', 'play the story, then exit')
+    .option('--port <port>', 'by default 8080, or a free one if that is taken', wholeNumber)
+    .addHelpText('after', examples('demo', 'demo --once'))
+    .action(async (options: { once?: boolean; port?: number }) => {
+      const [{ startDemo }, { invite, playStory }] = await Promise.all([
+        import('../demo/demo.js'),
+        import('../demo/story.js'),
+      ]);
+      const demo = await startDemo(options.port);
+      try {
+        await playStory(demo, print);
+        if (options.once) return;
+        await invite(demo, print);
+        await stopSignal();
+      } finally {
+        await demo.stop();
+      }
+    });
+
+  program
+    .command('init')
+    .description('write a config with a fresh secret, and say what to set up for it')
+    .addOption(configOption())
+    .option('--public-url <url>', 'where people will reach Legate')
+    .option('--endpoint <url>', 'the S3 server, or "aws"')
+    .option('--region <region>', 'the bucket’s region', 'us-east-1')
+    .option('--bucket <name>', 'a bucket that exists')
+    .option('--owner <address>', 'its first owner, who is also the admin')
+    .option('--issuer <url>', 'the provider’s issuer URL')
+    .option('--client-id <id>', 'Legate’s client id there', 'legate')
+    .addOption(new Option('--provider <name>', 'its preset').choices(PROVIDER_NAMES).default('generic'))
+    .addHelpText(
+      'after',
+      `\nAt a terminal it asks for what you leave out.\n${examples('init', 'init --public-url https://files.acme.example --endpoint http://127.0.0.1:9000 --bucket reports --owner dana@acme.example --issuer https://id.acme.example')}`,
+    )
+    .action(async (options: InitOptions) => (await import('./init.js')).init(options));
+
+  program
+    .command('check')
+    .description('try the database, each bucket, each provider and the mail server')
+    .addOption(configOption())
+    .addOption(jsonOption())
+    .addHelpText('after', examples('check --config legate.yaml'))
+    .action(async (options: JsonFlag & { config: string }) => {
+      const [{ loadConfig }, { check }] = await Promise.all([
+        import('../config/load.js'),
+        import('../server/check.js'),
+      ]);
+      const findings = await check(loadConfig(options.config));
+      if (findings.some(({ level }) => level === 'fault')) process.exitCode = EXIT.failed;
+      show(options, findings, () => {
+        for (const { level, part, message, mend } of findings)
+          print(`${level.padEnd(8)}${part}: ${message}`, ...(mend ? [`        ${mend}`] : []));
+      });
+    });
+}

@@ -1,0 +1,125 @@
+import { Option, type Command } from 'commander';
+import { readText } from '../config/variables.js';
+import { parseRecipientList } from '../delegation/recipient-list.js';
+import { describeRights } from '../delegation/refusal.js';
+import { signLink } from '../delegation/sign-link.js';
+import { expiry, findCode, findLink, jsonOption, opening, parseResource, wholeNumber } from './arguments.js';
+import { serverUrl, signedInClient, variable } from './login.js';
+import { examples, EXIT, note, print, s3Url, show, time, UsageError, type JsonFlag } from './output.js';
+
+interface Terms extends JsonFlag {
+  expires?: Date;
+  via?: string;
+  can?: string;
+  hops?: number;
+  notBefore?: Date;
+  only?: string[];
+}
+
+function withTerms(command: Command): Command {
+  return command
+    .argument('<recipients...>', 'addresses, group:tenant/name, domain:example.com or service:name')
+    .option('-e, --expires <when>', 'a duration such as 7d, a last day, or a time', expiry)
+    .option('--via <link>', 'the link that you are passing on')
+    .option('--can <rights>', 'letters from r (read), w (add) and d (delete); the default is r')
+    .option('--hops <count>', 'how many links may follow; 0 forbids passing on', wholeNumber)
+    .option('--not-before <when>', 'when it opens', opening)
+    .option('--only <domains>', 'the domains that it may be passed on to, with commas', (text) =>
+      text.split(',').map((domain) => domain.trim()),
+    )
+    .addOption(jsonOption());
+}
+
+export function addShareCommands(program: Command): void {
+  withTerms(
+    program
+      .command('share')
+      .description('make a link for each recipient')
+      .argument('<what>', 's3://bucket/key, or a link that you were sent, with any path inside it'),
+  )
+    .option('-m, --message <text>', 'a note for the recipients')
+    .option('--notify', 'mail each recipient their link')
+    .option('--watch', 'mail me when it is passed on or files arrive')
+    .addHelpText(
+      'after',
+      examples(
+        'share s3://reports/q3.pdf bob@partner.example',
+        'share s3://reports/finance/ group:partner/audit --expires 30d --hops 1',
+        'share https://files.example.com/s/CODE/ledger.csv carol@partner.example',
+      ),
+    )
+    .action(async (what: string, named: string[], { json, expires, ...terms }: Terms) => {
+      const recipients = parseRecipientList(named.join('\n'));
+      const client = signedInClient();
+      const parent = what.startsWith('s3://') ? undefined : await findLink(client, what);
+      const subject = parent
+        ? { bucket: parent.link.bucket, key: parent.link.key + parent.inside, via: parent.link.code }
+        : { ...parseResource(what), via: terms.via && (await findCode(client, terms.via)) };
+      const links = await client.createLinks(
+        recipients.map((to) => ({ ...terms, ...subject, to, expiresAt: expires })),
+      );
+      if (links.some(({ mail }) => mail === 'failed')) process.exitCode = EXIT.failed;
+      show({ json }, links, () => {
+        for (const link of links) {
+          note(`${link.to} may ${describeRights(link.can)} ${s3Url(link)} until ${time(link.expiresAt)}:`);
+          print(link.shortUrl);
+          if (link.mail)
+            note(link.mail === 'sent' ? 'Mailed.' : 'It was not mailed. The link works: send it yourself.');
+        }
+      });
+    });
+
+  withTerms(
+    program
+      .command('sign')
+      .description('sign links offline, with a key from "legate keys create"')
+      .argument('<resource>', 's3://bucket/key'),
+  )
+    .option(
+      '--key-file <file>',
+      'the JSON that "keys create --json" printed; or set LEGATE_KEY_ID and LEGATE_KEY_SECRET',
+    )
+    .addOption(new Option('--url <url>', 'the server; by default where you signed in').env('LEGATE_URL'))
+    .addHelpText('after', examples('sign s3://reports/q3.pdf bob@partner.example --expires 7d --key-file key.json'))
+    .action(
+      (
+        what: string,
+        named: string[],
+        { keyFile, url = serverUrl(), expires = expiry('7d'), ...terms }: Terms & { keyFile?: string; url?: string },
+      ) => {
+        if (!url) throw new UsageError('Name the server with --url.');
+        const common = {
+          ...terms,
+          ...parseResource(what),
+          publicUrl: url,
+          signingKey: readKey(keyFile),
+          expiresAt: expires,
+          via: terms.via?.split('/s/').at(-1),
+        };
+        const links = parseRecipientList(named.join('\n')).map((to) => ({ to, url: signLink({ ...common, to }) }));
+        show(terms, links, () => print(...links.map((link) => link.url)));
+      },
+    );
+}
+
+function readKey(file: string | undefined): { id: string; secret: string } {
+  let key: { id?: unknown; secret?: unknown } | null = {
+    id: variable('LEGATE_KEY_ID'),
+    secret: variable('LEGATE_KEY_SECRET'),
+  };
+  if (file) {
+    const text = readText(file);
+    try {
+      key = JSON.parse(text) as typeof key;
+    } catch {
+      // The parser's message would quote the secret.
+      key = null;
+    }
+  }
+  if (typeof key?.id === 'string' && typeof key.secret === 'string') return { id: key.id, secret: key.secret };
+  throw new UsageError(
+    file
+      ? `${file} is not JSON with "id" and "secret".`
+      : 'Give --key-file, or set LEGATE_KEY_ID and LEGATE_KEY_SECRET.',
+  );
+}
