@@ -1,0 +1,3 @@
+import { FOR_TESTS, install } from './programs.js';
+
+install(FOR_TESTS);
