@@ -27,6 +27,8 @@ export interface ProviderOptions {
   password?: string;
   host?: string;
   port?: number;
+  /** Its URL, if something stands in front of it. */
+  issuer?: string;
 }
 
 /** It keeps no session, so it asks who is there each time and one browser can play everyone. */
@@ -49,7 +51,7 @@ export async function startProvider(options: ProviderOptions): Promise<{ issuer:
   const { name, accounts, password, host = '127.0.0.1', port = 0 } = options;
   const server = createServer();
   await listen(server, { host, port });
-  const issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const { issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}` } = options;
   const subjectOf = ({ email, claims }: Account): string => (claims?.sub as string | undefined) ?? email;
 
   const provider = new Provider(issuer, {

@@ -5,7 +5,9 @@ import type { Services } from '../http/services.js';
 import { isAccessKeyId, type Credential } from '../identity/credentials.js';
 import { payloadHashOf } from '../sigv4/payload.js';
 import { badRequest, parseAuthorization, verifyRequest, type Seed } from '../sigv4/verify.js';
+import { noSuchObject } from '../storage/bucket.js';
 import { BUCKET_HANDLERS } from './buckets.js';
+import type { Call } from './call.js';
 import { OBJECT_HANDLERS } from './objects.js';
 import { parseOperation } from './operation.js';
 
@@ -30,10 +32,16 @@ export async function serveS3(ctx: Context, services: Services, target: Target):
   if (!operation.use) return BUCKET_HANDLERS[operation.name](call);
 
   const { bucket, key } = operation;
-  return OBJECT_HANDLERS[operation.name](
-    call,
-    await services.grants.admit(credential, operation.use, { bucket, key }, origin),
-  );
+  const attempt = await services.grants.best(credential, operation.use, { bucket, key }, origin);
+  if (operation.name === 'HeadObject' && services.gate.objection(attempt) && (await leadsToGrant(call)))
+    throw noSuchObject();
+  return OBJECT_HANDLERS[operation.name](call, await services.gate.admit(attempt));
+}
+
+/** rclone asks whether a folder's name is a file, and gives up on a 403. Storage is not asked, so the answer shows nothing. */
+async function leadsToGrant({ services, credential, origin, operation: { bucket, key } }: Call): Promise<boolean> {
+  const passes = await services.grants.all(credential, origin, bucket);
+  return passes.some(({ resource }) => resource.key.startsWith(`${key}/`));
 }
 
 async function authenticate(

@@ -90,10 +90,10 @@ export class Chains {
 
   async #build(row: LinkRow): Promise<StoredChain> {
     const link = parseLinkTarget(`${row.target}&sig=${row.sig}`);
+    const facts = await this.#facts(link, row);
     // A code covers its `via`, so with this check no edit of the table can make a chain loop.
-    if (link.code !== row.code) throw badSignature();
-    const last = { ...(await this.#facts(link, row)), row };
-    const parent = link.via ? await this.find(link.via) : undefined;
+    const last = { ...facts, code: row.code, authentic: facts.authentic && link.code === row.code, row };
+    const parent = link.via && link.code === row.code ? await this.find(link.via) : undefined;
     return { rules: parent?.rules ?? this.settings.rules(link.bucket), links: [...(parent?.links ?? []), last], last };
   }
 

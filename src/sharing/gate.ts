@@ -2,7 +2,7 @@ import type { AuditEvent, Origin } from '../audit/record.js';
 import type { Trail } from '../audit/trail.js';
 import type { Settings } from '../config/settings.js';
 import { hopsOf, type Chain, type Hop } from '../delegation/chain.js';
-import { decide, type Objection } from '../delegation/decide.js';
+import { decide, objectionTo, type Objection, type Reason } from '../delegation/decide.js';
 import type { Person } from '../delegation/person.js';
 import { refusal } from '../delegation/refusal.js';
 import type { Resource } from '../delegation/resource.js';
@@ -13,6 +13,8 @@ import { unixNow } from '../time.js';
 /** The rights that each use needs. `visit` is a link's own page, which shows no stored name. */
 export const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
 export type Use = keyof typeof NEEDS;
+
+const UNFOUNDED = new Set<Reason | undefined>(['not-owner', 'broken-chain']);
 
 /** Someone's try at a resource through a chain. */
 export interface Attempt {
@@ -54,9 +56,12 @@ export class Gate {
     if (!objection) return attempt as Pass;
     const { chain, person } = attempt;
     // A link that its signer had no right to make could name anyone, so it stays out of the record's chain.
-    const unfounded = ['bad-signature', 'not-owner', 'broken-chain'].includes(objection.reason) && !('last' in chain);
-    const verified = unfounded ? { ...chain, links: chain.links.slice(0, -1) } : chain;
-    return this.refuse({ ...attempt, chain: verified }, refusal(objection, chain, person, offer?.(objection)));
+    const unfounded = !('last' in chain) && UNFOUNDED.has(objectionTo(chain, 0, ['revoked'])?.reason);
+    const links = (unfounded ? chain.links.slice(0, -1) : chain.links).filter(({ authentic }) => authentic);
+    return this.refuse(
+      { ...attempt, chain: { ...chain, links } },
+      refusal(objection, chain, person, offer?.(objection)),
+    );
   }
 
   /** Records the refusal, then throws it. */

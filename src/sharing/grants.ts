@@ -34,21 +34,25 @@ export class Grants {
     return this.credentials.create(caller, wish, origin);
   }
 
-  /** Rights from separate chains never add up. A refusal is recorded with the chain that came nearest. */
   async admit(credential: Credential, use: Use, resource: Resource, origin: Origin): Promise<Pass> {
+    return this.gate.admit(await this.best(credential, use, resource, origin));
+  }
+
+  /** Rights from separate chains never add up. If none allows it, this is the one that came nearest, for the record. */
+  async best(credential: Credential, use: Use, resource: Resource, origin: Origin): Promise<Attempt> {
     const base = { person: credential.person, credential: credential.id, use, resource, origin };
     let [fallback, nearest]: (Attempt | undefined)[] = [];
     const owner = { ...base, chain: this.chains.direct(resource.bucket) };
-    if (!credential.link && !this.gate.objection(owner)) return this.gate.admit(owner);
+    if (!credential.link && !this.gate.objection(owner)) return owner;
 
     for await (const chain of this.#received(credential, resource.bucket, coveringKeys(resource.key))) {
       const attempt = { ...base, chain };
       nearest ??= attempt;
       if (this.gate.objection(attempt)) continue;
-      if (use !== 'write' || !this.gate.objection(attempt, 'wd')) return this.gate.admit(attempt);
+      if (use !== 'write' || !this.gate.objection(attempt, 'wd')) return attempt;
       fallback ??= attempt;
     }
-    return this.gate.admit(fallback ?? nearest ?? owner);
+    return fallback ?? nearest ?? owner;
   }
 
   /** Everything that the credential can use now, each as a `visit` to its resource. */

@@ -42,7 +42,7 @@ export class Person extends Visitor {
   async fetch(url, { headers, ...ask } = {}) {
     const reply = await this.request(url, { ...ask, headers: { origin: new URL(this.publicUrl).origin, ...headers } });
     const json =
-      /json/.test(reply.headers['content-type']) && reply.body.length > 0 ? JSON.parse(reply.body) : undefined;
+      /[/+]json/.test(reply.headers['content-type']) && reply.body.length > 0 ? JSON.parse(reply.body) : undefined;
     return {
       ...reply,
       text: reply.body.toString(),
@@ -246,7 +246,7 @@ export async function startWorld({
 /** Gives a test file one world, which is filled in before its first test. */
 export function useWorld(test, options) {
   const world = {};
-  test.before(async () =>
+  test.serial.before(async () =>
     Object.assign(world, await startWorld(typeof options === 'function' ? await options() : options)),
   );
   test.after.always(stopAll);

@@ -1,0 +1,4 @@
+import test from 'ava';
+import { databaseSuite } from './database-suite.js';
+
+databaseSuite(test, 'sqlite');

@@ -1,0 +1,182 @@
+import fc from 'fast-check';
+import { sql } from 'kysely';
+import { Database } from '../../dist/database/database.js';
+import { collect } from '../../dist/paging.js';
+import { signOutside } from '../support/outside-signer.js';
+import { until } from '../support/processes.js';
+import { inSeconds, useWorld } from '../support/world.js';
+import { Model, steps } from './model.js';
+
+/** What must hold on both engines. */
+export function databaseSuite(test, engine) {
+  const w = useWorld(test, { engine, adjust: (config) => (config.limits.refusalsPerMinute = 100_000) });
+  const edit = async (...statements) => {
+    const database = await Database.open(w.config.database);
+    await database
+      .write(async (tx) => {
+        for (const statement of statements) await sql.raw(statement).execute(tx);
+      })
+      .finally(() => database.close());
+  };
+  const verify = async (...args) => JSON.parse((await w.server.command('audit', 'verify', '--json', ...args)).out);
+
+  test.serial('the trail’s filters, paging, exports and totals agree', async (t) => {
+    for (const key of ['t/=1+1', 't/<b>x\nline', 'T/other', 't_/other']) await w.storage.put(key, '12345');
+    const [top, other] = [await w.alice.share('t/', w.bob), await w.alice.share('', w.dana)];
+    const below = await w.bob.passOn(top, w.carol);
+    for (const url of ['T/other', 't_/other']) await w.dana.tries(`${other.shortUrl}/${url}`);
+    const middle = Date.parse((await w.ops.records({ order: 'desc', limit: 1 }))[0].time) + 1;
+    await until(() => Date.now() > middle);
+    await w.bob.tries(`${top.shortUrl}/=1+1`);
+    await w.carol.tries(`${below.shortUrl}/%3Cb%3Ex%0Aline`);
+    await w.carol.tries(`${below.shortUrl}/=1+1`, { headers: { range: 'bytes=3-' } });
+    await w.carol.tries(`${below.shortUrl}/=1+1`, { method: 'HEAD' });
+
+    const actors = async (reader, query) =>
+      (await reader.records({ event: 'access', ...query })).map(({ actor }) => actor[0]).join('');
+    const time = new Date(middle).toISOString();
+    t.is(await actors(w.ops, {}), 'ddbccc');
+    for (const query of [{ link: top.code }, { bucket: 'reports', prefix: 't/' }, { prefix: 't/' }, { since: time }])
+      t.is(await actors(w.ops, query), 'bccc');
+    t.is(await actors(w.alice, { until: time }), 'dd');
+    t.is(await actors(w.alice, { actor: 'Bob@partner.example' }), 'b');
+    t.is(await actors(w.bob, {}), 'ccc', 'a signer reads only what lies below their own links');
+    t.is(await actors(w.carol, {}), '');
+
+    const all = await w.ops.records();
+    t.deepEqual(await collect((after) => w.ops.must('GET', `/audit?limit=3${after ? `&after=${after}` : ''}`)), all);
+    const exported = async (query) => (await w.ops.fetch(`${w.url}/_/api/v1/audit/export?${query}`)).text;
+    t.deepEqual((await exported('after=2')).trim().split('\n').map(JSON.parse), all.slice(2));
+    t.true((await exported('format=csv')).includes(',"t/<b>x\nline",'));
+
+    const totals = async (by) =>
+      (await w.alice.must('GET', `/audit/totals?by=${by}`)).items.map(Object.values).join(' ');
+    t.is(await totals('tenant'), 'acme,2,10 partner,2,12');
+    t.is(await totals('person'), `${w.bob.email},1,5 ${w.carol.email},1,7 ${w.dana.email},2,10`);
+    t.regex(await totals('link'), new RegExp(`${below.code},1,7`));
+  });
+
+  test.serial(
+    'verifying names an edited, removed or reordered record, and a kept head shows a cut-off end',
+    async (t) => {
+      const { ok, head } = await verify();
+      t.true(ok);
+      const restore = ['delete from audit', 'insert into audit select * from saved'];
+      await edit('create table saved as select * from audit');
+      const cases = [
+        [["update audit set content = replace(content, 'acme', 'evil') where seq = 3"], 3, /edited/],
+        [["update audit set actor = 'nobody' where seq = 3"], 3, /edited/],
+        [['update audit set content = null, salt = null where seq = 3'], 3, /edited/],
+        [['delete from audit where seq = 4'], 4, /removed/],
+        [
+          [
+            'update audit set seq = 0 where seq = 4',
+            'update audit set seq = 4 where seq = 5',
+            'update audit set seq = 5 where seq = 0',
+          ],
+          4,
+          /reordered/,
+        ],
+        [[`delete from audit where seq > ${head.seq - 2}`], head.seq - 1, /cut off/],
+      ];
+      for (const [statements, seq, message] of cases) {
+        await edit(...restore, ...statements);
+        const { problem } = await verify('--head', `${head.seq}:${head.hash}`);
+        t.is(problem.seq, seq);
+        t.regex(problem.message, message);
+      }
+      await edit(...restore, 'drop table saved');
+      t.like(await w.server.command('audit', 'verify', '--head', `${head.seq}:${'0'.repeat(64)}`), { code: 1 });
+    },
+  );
+
+  test.serial('the server agrees with an independent model on random trees', async (t) => {
+    await w.storage.put('m/a/f', 'x');
+    const cast = [w.alice, w.dana, w.bob, w.carol];
+    const keys = await Promise.all(cast.map((person) => person.must('POST', '/keys', {})));
+    const seen = new Set();
+    const property = fc.asyncProperty(steps, async (script) => {
+      const model = new Model(cast.map(({ email }) => email));
+      for (const step of script) await model.play(step, { w, cast, keys });
+      for (const link of model.links) {
+        for (const [index, person] of cast.entries()) {
+          for (const [method, right] of [
+            ['GET', 'r'],
+            ['DELETE', 'd'],
+          ]) {
+            const expected = model.verdict(link, index, right);
+            const { status, json } = await person.fetch(link.url, { method });
+            const actual = status < 300 || json.code === 'no-such-object' ? 'allowed' : json.code;
+            if (actual !== expected)
+              throw new Error(`${person.email} ${method} ${link.url}: ${actual}, where the model says ${expected}`);
+            seen.add(actual);
+          }
+        }
+      }
+      for (const index of model.suspended) await w.ops.must('POST', `/people/${cast[index].email}/resume`, {});
+    });
+    await fc.assert(property, { seed: 7, numRuns: 14, endOnFailure: true });
+    const reasons = [
+      'allowed',
+      'broken-chain',
+      'expired',
+      'not-owner',
+      'not-permitted',
+      'not-yet-valid',
+      'outside-scope',
+      'revoked',
+      'suspended',
+      'too-deep',
+      'wrong-recipient',
+    ];
+    t.deepEqual([...seen].sort(), reasons);
+  });
+
+  test.serial('a link that many open at once is stored once, and the trail stays whole', async (t) => {
+    const link = signOutside(w.url, await w.alice.must('POST', '/keys', {}), 'reports/t/', { to: w.bob.email });
+    t.deepEqual(await Promise.all(Array.from({ length: 40 }, () => w.bob.tries(link.url))), Array(40).fill('200'));
+    t.is((await w.alice.records({ link: link.code })).length, 41);
+    t.true((await verify()).ok);
+  });
+
+  test.serial('editing a stored link or its renewal gains nothing', async (t) => {
+    const [one, two] = [await w.alice.share('t/', w.bob), await w.alice.share('t/', w.bob)];
+    await w.alice.must('POST', `/links/${two.code}/renew`, { expiresAt: inSeconds(60) });
+    await edit(
+      `update links set target = replace(target, 'bob', 'mallory') where code = '${one.code}'`,
+      `update links set renewed_until = renewed_until + 999 where code = '${two.code}'`,
+      'update state set generation = generation + 1',
+    );
+    await until(async () => (await w.bob.tries(two.url)) === '403 bad-signature');
+    for (const [person, url] of [
+      [w.mallory, one.shortUrl],
+      [w.bob, one.url],
+    ])
+      t.is(await person.tries(url), '403 bad-signature');
+    t.like(
+      (await w.alice.must('GET', '/links?limit=2')).items.map(({ state }) => state),
+      ['bad-signature', 'bad-signature'],
+    );
+  });
+
+  test.serial('rekey moves everything to the newest secret, and links outlive the old one', async (t) => {
+    const link = await w.alice.share('t/', w.bob);
+    await w.bob.must('POST', '/credentials', {});
+    const [old, fresh] = [w.config.secret, 'a-newer-secret-for-tests-0123456789abcdef'];
+    w.config.secret = fresh;
+    await t.throwsAsync(w.server.restart(), { message: /sealed with a secret that the config does not list/ });
+    w.config.secret = [fresh, old];
+    await w.server.start();
+    t.regex((await w.server.command('rekey')).out, /^[1-9]\d* moved/);
+    t.regex((await w.server.command('rekey')).out, /^0 moved/);
+    w.config.secret = fresh;
+    await w.server.restart();
+    t.is(await w.bob.tries(link.url), '200');
+  });
+
+  test.serial('a database from a newer release is refused, untouched', async (t) => {
+    await edit('insert into migrations values (999)');
+    await t.throwsAsync(w.server.restart(), { message: /from a newer release/ });
+    await t.throwsAsync(edit('select 1'), { message: /version 999/ });
+  });
+}

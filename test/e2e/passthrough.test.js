@@ -1,0 +1,103 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import test from 'ava';
+import { Client } from 'minio';
+import { atEnd } from '../support/processes.js';
+import { sdkClient } from '../support/s3-client.js';
+import { MIB, noise, sha256, useWorld } from '../support/world.js';
+
+const w = useWorld(test, {
+  async adjust(config) {
+    // A real server will not say what it was sent, nor set a cookie.
+    const echo = createServer(async (request, response) => {
+      const body = await text(request);
+      response
+        .setHeader('set-cookie', 'planted=1')
+        .end(JSON.stringify({ url: request.url, headers: request.headers, trailers: request.trailers, body }));
+    });
+    await once(echo.listen(0, '127.0.0.1'), 'listening');
+    atEnd(() => echo.close().closeAllConnections());
+    config.storage.main.passthrough = true;
+    config.storage.echo = { ...config.storage.main, endpoint: `http://127.0.0.1:${echo.address().port}` };
+    config.buckets.echo = { storage: 'echo', owners: {} };
+  },
+});
+const throughLegate = () =>
+  new Client({
+    endPoint: '127.0.0.1',
+    port: w.port,
+    useSSL: false,
+    accessKey: w.storage.config.accessKeyId,
+    secretKey: w.storage.config.secretAccessKey,
+  });
+
+test('a request arrives as it was sent, trailers included, and no cookie or token crosses', async (t) => {
+  const target = '/echo/a%2fb//+%7e?z=1&a=%2B+';
+  const request = w.alice.begin(w.url + target, {
+    method: 'PUT',
+    headers: { host: 'files.example.com', authorization: 'Bearer ours', 'x-amz-meta-a': 'b' },
+  });
+  request.write('body');
+  request.addTrailers({ 'x-sum': '1' });
+  const response = await request.end().answer;
+  t.like(JSON.parse(await text(response)), {
+    url: target,
+    body: 'body',
+    trailers: { 'x-sum': '1' },
+    headers: { host: 'files.example.com', 'x-amz-meta-a': 'b', cookie: undefined, authorization: undefined },
+  });
+  t.is(response.headers['set-cookie'], undefined);
+});
+
+test('Legate adds no credential, so the storage decides, before the body is sent', async (t) => {
+  await w.storage.put('private', 'x');
+  t.regex((await w.alice.fetch(`${w.url}/reports/private`)).text, /<Code>AccessDenied</);
+  const request = w.alice.begin(`${w.url}/reports/new`, {
+    method: 'PUT',
+    headers: { expect: '100-continue', 'content-length': MIB },
+  });
+  t.is((await request.on('continue', () => t.fail()).answer).statusCode, 403);
+});
+
+test('the storage’s own presigned URLs work, and a stored page stays sandboxed', async (t) => {
+  const client = throughLegate();
+  t.is(
+    await w
+      .visitor()
+      .tries(await client.presignedPutObject('reports', 'page +.pdf'), {
+        method: 'PUT',
+        body: 'x',
+        headers: { 'content-type': 'application/pdf' },
+      }),
+    '200',
+  );
+  const policyOf = async (overrides) =>
+    (await w.visitor().fetch(await client.presignedGetObject('reports', 'page +.pdf', 60, overrides))).headers[
+      'content-security-policy'
+    ];
+  t.is(await policyOf({}), undefined);
+  t.regex(String(await policyOf({ 'response-content-type': 'text/html' })), /sandbox/);
+});
+
+test('an aws-chunked upload with a trailer, a copy and a new bucket all pass', async (t) => {
+  const s3 = sdkClient(w.url, w.storage.config);
+  await s3.createBucket({ Bucket: 'unlisted' });
+  await s3.putObject({ Bucket: 'unlisted', Key: 'f', Body: Readable.from([noise(3 * MIB)]), ContentLength: 3 * MIB });
+  await s3.copyObject({ Bucket: 'reports', Key: 'copy', CopySource: 'unlisted/f' });
+  t.is(sha256(await w.storage.get('copy')), sha256(noise(3 * MIB)));
+});
+
+test('MinIO’s own routes are never reached', async (t) => {
+  for (const path of [
+    '/minio/health/live',
+    '//minio/health/live',
+    '/%6dinio/health/live',
+    '/x/../minio/health/live',
+    '/minio%2fhealth/live',
+    '/MINIO/admin/v3/info',
+  ]) {
+    t.is(await w.visitor().tries(w.url + path), '403 not-permitted', path);
+  }
+});
