@@ -1,6 +1,14 @@
 import { sql, type Expression, type SqlBool } from 'kysely';
 import type { Database } from '../database/database.js';
-import { startsWith } from '../database/prefix.js';
+import {
+  findInOrder,
+  lastNumber,
+  scattered,
+  unindexed,
+  type Condition,
+  type Scattered,
+} from '../database/ordered-search.js';
+import { inFolder, startsWith } from '../database/prefix.js';
 import { merge, toPage, type Page, type PageRequest } from '../paging.js';
 import type { Resource } from '../delegation/resource.js';
 import { fromRow, type AuditRecord } from './record.js';
@@ -12,7 +20,7 @@ export interface RecordFilter {
   bucket?: string;
   prefix?: string;
   event?: string;
-  outcome?: string;
+  outcome?: 'allowed' | 'denied';
   since?: Date;
   until?: Date;
 }
@@ -31,25 +39,26 @@ export interface Total {
   bytes: number;
 }
 
-type Condition = Expression<SqlBool>;
+/** Totals add up this many records at a time, so that other readers get their turn. */
+const TOTALS_STEP = 50_000;
 
 /** Reads the audit trail. */
 export class TrailSearch {
   constructor(private readonly database: Database) {}
 
-  async page(scope: Scope, filter: RecordFilter, request: RecordPaging): Promise<Page<AuditRecord>> {
-    const { limit, after, order = 'asc' } = request;
-    const conditions = await this.#conditions(filter);
-    if (after !== undefined) conditions.push(order === 'asc' ? sql`seq > ${after}` : sql`seq < ${after}`);
+  async page(
+    scope: Scope,
+    filter: RecordFilter,
+    { limit, after, order = 'asc' }: RecordPaging,
+  ): Promise<Page<AuditRecord>> {
+    let { above, below } = await this.#period(filter);
+    if (after !== undefined && order === 'asc') above = Math.max(above, after);
+    if (after !== undefined && order === 'desc') below = Math.min(below, after);
     const answers = [];
     for (const source of sources(scope)) {
-      const query = this.database.scan.selectFrom('audit').select(['seq', 'content', 'hash']);
+      const conditions = [...source, ...conditionsOf(filter)];
       answers.push(
-        await query
-          .where((row) => row.and([...source, ...conditions]))
-          .orderBy('seq', order)
-          .limit(limit + 1)
-          .execute(),
+        await findInOrder(this.database.scan, 'audit', { conditions, order, above, below, limit: limit + 1 }),
       );
     }
     const rows = merge(answers, ({ seq }) => (order === 'asc' ? seq : -seq));
@@ -60,57 +69,82 @@ export class TrailSearch {
     scope: Scope,
     filter: RecordFilter,
     by: 'tenant' | 'person' | 'link',
-    { limit, after }: PageRequest,
+    { limit, after = '' }: PageRequest,
   ): Promise<Page<Total>> {
     const name = sql<string>`coalesce(${sql.ref(by === 'person' ? 'actor' : by)}, '-')`;
-    const conditions = await this.#conditions(filter);
-    const rows = await this.database.scan
+
+    const query = this.database.scan
       .selectFrom('audit')
       .select([name.as('name'), sql<number>`sum(downloads)`.as('downloads'), sql<number>`sum(bytes)`.as('bytes')])
-      .where((row) => row.or(sources(scope).map((source) => row.and(source))))
-      .where((row) =>
-        row.and([...conditions, sql<SqlBool>`(downloads <> 0 or bytes <> 0)`, row(name, '>', after ?? '')]),
-      )
+      .where(sql<SqlBool>`(downloads <> 0 or bytes <> 0)`)
+      .where(unindexed([sql`(${sql.join(sources(scope).map(unindexed), sql` or `)})`, ...conditionsOf(filter)]))
+      .where(name, '>', after)
       .groupBy(name)
       .orderBy(name)
-      .limit(limit + 1)
-      .execute();
-    const { items, next } = toPage(rows, limit, (row) => row.name);
-    return { items: items.map((row) => ({ ...row, name: row.name === '-' ? null : row.name })), next };
+      .limit(limit + 1);
+
+    // Names are ASCII, so they sort here as they do in the database. Only those that can be on the page are kept.
+    let totals: (Total & { name: string })[] = [];
+    const { above, below } = await this.#period(filter);
+    for (let start = above; start + 1 < below; start += TOTALS_STEP) {
+      const sums = new Map(totals.map((total) => [total.name, total]));
+      for (const row of await query
+        .where('seq', '>', start)
+        .where('seq', '<', Math.min(start + TOTALS_STEP + 1, below))
+        .execute()) {
+        const { downloads = 0, bytes = 0 } = sums.get(row.name) ?? {};
+        sums.set(row.name, { name: row.name, downloads: downloads + row.downloads, bytes: bytes + row.bytes });
+      }
+      totals = [...sums.values()].sort((left, right) => (left.name < right.name ? -1 : 1)).slice(0, limit + 1);
+    }
+    const { items, next } = toPage(totals, limit, (total) => total.name);
+    return { items: items.map((total) => ({ ...total, name: total.name === '-' ? null : total.name })), next };
   }
 
-  async #conditions({ tree, prefix, since, until, ...filter }: RecordFilter): Promise<Condition[]> {
-    const conditions: Condition[] = [];
-    for (const column of ['actor', 'bucket', 'event', 'outcome'] as const) {
-      if (filter[column] !== undefined) conditions.push(sql`${sql.ref(column)} = ${filter[column]}`);
-    }
-    if (tree) conditions.push(sql`link in (select code from links where ${startsWith('path', tree)})`);
-    if (prefix) conditions.push(startsWith('key', prefix));
-    if (since) conditions.push(sql`seq >= ${await this.#firstAt(since.getTime())}`);
-    if (until) conditions.push(sql`seq < ${await this.#firstAt(until.getTime())}`);
-    return conditions;
+  /** The period as a range of `seq`, which ends with the last record that is there now. */
+  async #period({ since, until }: RecordFilter): Promise<{ above: number; below: number }> {
+    const end = (await lastNumber(this.database.scan, 'audit')) + 1;
+    return {
+      above: since ? (await this.#firstAt(since, end)) - 1 : 0,
+      below: until ? await this.#firstAt(until, end) : end,
+    };
   }
 
   /** Bisects, since time rises with `seq`. An index on time would cost every download a write. */
-  async #firstAt(time: number): Promise<number> {
-    const records = this.database.scan.selectFrom('audit').select(['seq', 'time']).limit(1);
-    let low = 1;
-    let high = ((await records.orderBy('seq', 'desc').executeTakeFirst())?.seq ?? 0) + 1;
+  async #firstAt(time: Date, end: number): Promise<number> {
+    const records = this.database.scan.selectFrom('audit').select('time').orderBy('seq').limit(1);
+    let [low, high] = [1, end];
     while (low < high) {
       const middle = Math.floor((low + high) / 2);
-      const found = await records.where('seq', '>=', middle).orderBy('seq').executeTakeFirst();
-      if (found && found.time < time) low = middle + 1;
+      const found = await records.where('seq', '>=', middle).executeTakeFirst();
+      if (found && found.time < time.getTime()) low = middle + 1;
       else high = middle;
     }
     return low;
   }
 }
 
-function sources(scope: Scope): Condition[][] {
+function conditionsOf({ tree, actor, bucket, prefix, event, outcome }: RecordFilter): (Condition | Scattered)[] {
+  const conditions: (Condition | Scattered)[] = [];
+  if (actor) conditions.push(sql`actor = ${actor}`);
+  // The literals let a planner see that the partial indexes apply.
+  if (event) conditions.push(event === 'access' ? sql`event = 'access'` : sql`event <> 'access' and event = ${event}`);
+  if (outcome) conditions.push(outcome === 'denied' ? sql`outcome = 'denied'` : sql`outcome = 'allowed'`);
+  if (bucket) conditions.push(scattered(inFolder({ bucket, key: prefix ?? '' })));
+  else if (prefix) conditions.push(startsWith('key', prefix));
+  if (tree) conditions.push(ofLinks(sql`links`, startsWith('path', tree)));
+  return conditions;
+}
+
+function ofLinks(tables: Expression<unknown>, which: Condition): Scattered {
+  return scattered(
+    sql`link in (select code from ${tables} where ${which})`,
+    sql`(select 1 from ${tables} where code = audit.link and ${which}) = 1`,
+  );
+}
+
+function sources(scope: Scope): Scattered[][] {
   if (scope === 'all') return [[]];
-  const signed = sql`select code from links join link_signers on link_id = id where person_id = ${scope.signerId}`;
-  return [
-    [sql`link in (${signed})`],
-    ...scope.folders.map(({ bucket, key }): Condition[] => [sql`bucket = ${bucket}`, startsWith('key', key)]),
-  ];
+  const signed = ofLinks(sql`links join link_signers on link_id = id`, sql`person_id = ${scope.signerId}`);
+  return [[signed], ...scope.folders.map((folder) => [scattered(inFolder(folder))])];
 }

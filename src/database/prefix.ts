@@ -9,3 +9,7 @@ export function startsWith(column: string, prefix: string): RawBuilder<SqlBool> 
   const end = String.fromCodePoint(...points, last === 0xd7ff ? 0xe000 : last + 1);
   return sql<SqlBool>`(${from} and ${sql.ref(column)} < ${end})`;
 }
+
+export function inFolder({ bucket, key }: { bucket: string; key: string }): RawBuilder<SqlBool> {
+  return sql`(bucket = ${bucket} and ${startsWith('key', key)})`;
+}

@@ -61,7 +61,7 @@ function navigation(settings: Settings, person: Person, section?: string): Html 
     settings.ownedBy(person).length > 0 && ['/_/files', 'Files'],
     ['/_/received', 'Shared with me'],
     ['/_/sent', 'Shared by me'],
-    ['/_/keys', 'Keys and tokens'],
+    ['/_/keys', 'Keys'],
     isAdmin && ['/_/people', 'People'],
     isAdmin && ['/_/trail', 'Trail'],
   ].filter((entry) => entry !== false);

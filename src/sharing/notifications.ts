@@ -91,7 +91,7 @@ export class Notifications {
       lead: `${sentence}.`,
       quote: [...new Set(links.map(({ message }) => message))].filter(Boolean).join('\n\n'),
       links: items,
-      footer: `Only ${to} can open this. You will be asked to show that it is you.`,
+      footer: `Only ${to} can open this. You will be asked to show that it is you. All that was shared with you is at ${this.settings.url('/_/received')}`,
       replyTo: signer.kind === 'service' ? undefined : signer.address,
     };
   }

@@ -1,7 +1,15 @@
-import { sql, type Expression, type SqlBool } from 'kysely';
+import { sql, type SqlBool } from 'kysely';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
-import { startsWith } from '../database/prefix.js';
+import {
+  findInOrder,
+  scattered,
+  testOf,
+  unindexed,
+  type Condition,
+  type Scattered,
+} from '../database/ordered-search.js';
+import { inFolder, startsWith } from '../database/prefix.js';
 import { merge, toPage, type Page, type PageRequest } from '../paging.js';
 import type { LinkRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';
@@ -23,8 +31,6 @@ export interface LinkFilter {
   touching?: Resource;
 }
 
-type Condition = Expression<SqlBool>;
-
 /** Finds the links that a person may see. */
 export class Tree {
   constructor(
@@ -39,48 +45,9 @@ export class Tree {
     if (after !== undefined && !(top ? /^[0-9a-z]+$/ : /^\d{1,15}$/).test(after)) {
       throw invalid('"after" must be the "next" of an earlier page.', 'after');
     }
-    const query = this.database.scan
-      .selectFrom('links')
-      .selectAll('links')
-      .where((row) => row.and(conditionsOf(filter)))
-      .limit(limit + 1);
-    const sources = this.#sources(person, filter.role);
-
-    let page: Page<LinkRow>;
-    if (top) {
-      const { path } = top.last.row;
-      const seesAll = this.chains.manages(person, top) && (filter.role ?? 'managed') === 'managed';
-      const signedAbove = sql<SqlBool>`exists (select 1 from link_signers where person_id = ${person.id} and link_id = links.id)`;
-      const rows = await query
-        .where('path', '>', after && after > path ? after : path)
-        .where('path', '<', `${path}~`)
-        .$if(!seesAll, (all) =>
-          all.where((row) => row.or(sources.map((source) => (source === 'signed' ? signedAbove : source)))),
-        )
-        .orderBy('path')
-        .execute();
-      page = toPage(rows, limit, (row) => row.path);
-    } else {
-      const before = after === undefined ? Number.MAX_SAFE_INTEGER : Number(after);
-      const signed = query
-        .innerJoin('link_signers', 'link_id', 'id')
-        .where('person_id', '=', person.id)
-        .where('link_id', '<', before)
-        .orderBy('link_id', 'desc');
-      const answers: LinkRow[][] = [];
-      for (const source of sources) {
-        answers.push(
-          await (
-            source === 'signed' ? signed : query.where(source).where('id', '<', before).orderBy('id', 'desc')
-          ).execute(),
-        );
-      }
-      page = toPage(
-        merge(answers, (row) => -row.id),
-        limit,
-        (row) => row.id,
-      );
-    }
+    const page = await (top
+      ? this.#below(person, top, filter, { limit, after })
+      : this.#newest(person, filter, { limit, after }));
     return { items: await this.chains.of(page.items), next: page.next };
   }
 
@@ -104,33 +71,75 @@ export class Tree {
     return { ...view, lastUse: use ? { time: new Date(use.time).toISOString(), actor: use.actor } : null };
   }
 
-  /** Each way in which a link can be the person's. `signed` is: they signed it, or one above it. */
-  #sources(person: Person, role: LinkFilter['role']): (Condition | 'signed')[] {
+  async #below(
+    person: Person,
+    top: StoredChain,
+    filter: LinkFilter,
+    { limit, after = '' }: PageRequest,
+  ): Promise<Page<LinkRow>> {
+    const { path } = top.last.row;
+    const seesAll = this.chains.manages(person, top) && (filter.role ?? 'managed') === 'managed';
+    const visible = sql<SqlBool>`(${sql.join(this.#sources(person, filter.role).map(testOf), sql` or `)})`;
+    const rows = await this.database.scan
+      .selectFrom('links')
+      .selectAll()
+      .where('path', '>', after > path ? after : path)
+      .where('path', '<', `${path}~`)
+      .where(unindexed([...conditionsOf(filter), ...(seesAll ? [] : [visible])]))
+      .orderBy('path')
+      .limit(limit + 1)
+      .execute();
+    return toPage(rows, limit, (row) => row.path);
+  }
+
+  async #newest(person: Person, filter: LinkFilter, { limit, after }: PageRequest): Promise<Page<LinkRow>> {
+    const conditions = conditionsOf(filter);
+    const search = { order: 'desc', below: after === undefined ? undefined : Number(after), limit: limit + 1 } as const;
+    const answers: LinkRow[][] = [];
+    for (const source of this.#sources(person, filter.role)) {
+      // A filter's index is the narrower one, so the source is then only tested.
+      const narrowed = conditions.length > 0 ? testOf(source) : source;
+      answers.push(
+        await findInOrder(this.database.scan, 'links', { ...search, conditions: [narrowed, ...conditions] }),
+      );
+    }
+    return toPage(
+      merge(answers, (row) => -row.id),
+      limit,
+      (row) => row.id,
+    );
+  }
+
+  /** Each way in which a link can be the person's. */
+  #sources(person: Person, role: LinkFilter['role']): (Condition | Scattered)[] {
     if (role === 'sent') return [sql`signer_id = ${person.id}`];
     const groups = [...person.names].filter((name) => name.startsWith('group:'));
-    const received: Condition[] = [...person.names]
+    const received: (Condition | Scattered)[] = [...person.names]
       .filter((name) => !groups.includes(name))
-      .map((name) => sql`recipient = ${name}`);
-    if (groups.length > 0) received.push(sql`recipient in (${sql.join(groups)})`);
+      .map((name): Condition => sql`recipient = ${name}`);
+    if (groups.length > 0) received.push(scattered(sql`recipient in (${sql.join(groups)})`));
     if (role === 'received') return received;
     if (this.settings.isAdmin(person)) return [sql`1 = 1`];
-    const owned = this.settings
-      .ownedBy(person)
-      .map(({ bucket, key }): Condition => sql`(bucket = ${bucket} and ${startsWith('key', key)})`);
-    return ['signed', ...owned, ...(role ? [] : received)];
+    const signed = scattered(
+      sql`id in (select link_id from link_signers where person_id = ${person.id})`,
+      sql`(select 1 from link_signers where person_id = ${person.id} and link_id = links.id) = 1`,
+    );
+    return [
+      signed,
+      ...this.settings.ownedBy(person).map((folder) => scattered(inFolder(folder))),
+      ...(role ? [] : received),
+    ];
   }
 }
 
-function conditionsOf({ bucket, prefix, to, touching }: LinkFilter): Condition[] {
-  const conditions: Condition[] = [];
-  if (bucket) conditions.push(sql`bucket = ${bucket}`);
-  if (prefix) conditions.push(startsWith('key', prefix));
+function conditionsOf({ bucket, prefix, to, touching }: LinkFilter): (Condition | Scattered)[] {
+  const conditions: (Condition | Scattered)[] = [];
+  if (bucket) conditions.push(scattered(inFolder({ bucket, key: prefix ?? '' })));
+  else if (prefix) conditions.push(startsWith('key', prefix));
   if (to) conditions.push(sql`recipient = ${to}`);
   if (touching) {
-    const inside = isFolder(touching.key) ? startsWith('key', touching.key) : sql`1 = 0`;
-    conditions.push(
-      sql`bucket = ${touching.bucket} and (key in (${sql.join(coveringKeys(touching.key))}) or ${inside})`,
-    );
+    const above = sql<SqlBool>`(bucket = ${touching.bucket} and key in (${sql.join(coveringKeys(touching.key))}))`;
+    conditions.push(scattered(isFolder(touching.key) ? sql`(${above} or ${inFolder(touching)})` : above));
   }
   return conditions;
 }

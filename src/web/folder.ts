@@ -34,7 +34,7 @@ export function sendFolderPage(
   const body = html`${place.crumbs(resource.key)}
     ${heading(html`<bdi>${baseName(resource)}</bdi>`, sender(pass), actions)} ${message(pass)}
     ${place.via && can.includes('w') && dropZone(here, settings.limits.maxUploadSize, listing !== undefined)}
-    ${!place.via && html`<form class="search" role="search" action="${here}"><input type="search" name="q" value="${search}" aria-label="Search by name" placeholder="Search by name, in this folder and below" /><button>Search</button></form>`}
+    ${!place.via && html`<form class="search" role="search" action="${here}"><input type="search" name="q" value="${search}" aria-label="Search by name" placeholder="Name, here or below" /><button>Search</button></form>`}
     ${listing ? contents(settings.url('/_/share'), place, pass, listing, search) : html`<p class="hint">This link does not show what the folder holds.</p>`}
     ${more(nextPage ?? null, search ? 'Search further' : undefined)}
     <details class="tools">

@@ -143,7 +143,7 @@ function drawTree({ url }: SignedInVisit, top: LinkView, below: LinkView[], mana
       <div class="node ${link.state === 'active' ? '' : 'ended'}">
         <p><a href="${url(`/_/links/${link.code}`)}">${who(link.to)}</a> ${badge(link.state)}</p>
         <small
-          >${link !== top && !isPlain && `From ${link.from}; `}${link.key !== top.key && html`only ${resourceName(link)}; `}${terms(link)}</small
+          >${link !== top && !isPlain && `From ${link.from}; `}${link.key !== top.key && html`only ${resourceName(link)}; `}${link.state === 'revoked' ? 'no longer opens' : terms(link)}</small
         >
         ${manages && html`<small>${link.lastUse ? html`Last used ${when(link.lastUse.time)}${link.lastUse.actor !== link.to && ` by ${link.lastUse.actor ?? ''}`}` : 'Not used yet'}</small>`}
       </div>

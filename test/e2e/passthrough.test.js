@@ -64,13 +64,11 @@ test('Legate adds no credential, so the storage decides, before the body is sent
 test('the storage’s own presigned URLs work, and a stored page stays sandboxed', async (t) => {
   const client = throughLegate();
   t.is(
-    await w
-      .visitor()
-      .tries(await client.presignedPutObject('reports', 'page +.pdf'), {
-        method: 'PUT',
-        body: 'x',
-        headers: { 'content-type': 'application/pdf' },
-      }),
+    await w.visitor().tries(await client.presignedPutObject('reports', 'page +.pdf'), {
+      method: 'PUT',
+      body: 'x',
+      headers: { 'content-type': 'application/pdf' },
+    }),
     '200',
   );
   const policyOf = async (overrides) =>

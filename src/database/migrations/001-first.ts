@@ -22,7 +22,7 @@ export const first: Migration = ({ text, int, clustered }) => [
     message ${text}, watched ${int} not null)`,
   `create index links_by_signer on links (signer_id, id)`,
   `create index links_by_recipient on links (recipient, id)`,
-  `create index links_by_resource on links (bucket, key)`,
+  `create index links_by_resource on links (bucket, key, id)`,
   `create table link_signers (
     person_id ${text} not null references people, link_id ${int} not null references links,
     primary key (person_id, link_id)) ${clustered}`,
@@ -60,4 +60,7 @@ export const first: Migration = ({ text, int, clustered }) => [
   `create index audit_by_link on audit (link, seq)`,
   `create index audit_by_actor on audit (actor, seq)`,
   `create index audit_by_resource on audit (bucket, key, seq)`,
+  // These two cost an allowed download nothing.
+  `create index audit_by_event on audit (event, seq) where event <> 'access'`,
+  `create index audit_refusals on audit (seq) where outcome = 'denied'`,
 ];

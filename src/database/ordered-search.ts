@@ -1,0 +1,92 @@
+import { sql, type Expression, type SqlBool } from 'kysely';
+import type { Queries } from './database.js';
+import type { Tables } from './tables.js';
+
+/** How many rows are tried one by one before an index is used. */
+const WINDOW = 3000;
+
+export type Condition = Expression<SqlBool>;
+
+/** A condition whose index does not give rows in the table's order, such as a prefix. It has a spelling for each plan. */
+export interface Scattered {
+  test: Condition;
+  seek: Condition;
+}
+
+export const scattered = (seek: Condition, test = seek): Scattered => ({ seek, test });
+export const testOf = (condition: Condition | Scattered): Condition =>
+  'test' in condition ? condition.test : condition;
+const every = (conditions: Condition[]): Condition => sql`(${sql.join([sql`1 = 1`, ...conditions], sql` and `)})`;
+
+/** All of the conditions, to be tested on each row of a walk. `case` keeps the planner from their indexes. */
+export function unindexed(conditions: (Condition | Scattered)[]): Condition {
+  return sql`case when ${every(conditions.map(testOf))} then 1 end = 1`;
+}
+
+export interface Search {
+  conditions: (Condition | Scattered)[];
+  order: 'asc' | 'desc';
+  /** Both are left out of the range. */
+  above?: number;
+  below?: number;
+  limit: number;
+}
+
+const NUMBERED_BY = { audit: 'seq', links: 'id' } as const;
+
+/**
+ * The first matching rows in the order of their numbers. Neither engine can tell whether scattered matches are many
+ * or few, and the wrong plan reads the whole table. So this walks a short stretch, which fills a page if they are many,
+ * and asks the index for the rest, which is quick if they are few.
+ */
+export async function findInOrder<T extends keyof typeof NUMBERED_BY>(
+  queries: Queries,
+  table: T,
+  search: Search,
+): Promise<Tables[T][]> {
+  const { conditions, order, limit, above = 0 } = search;
+  const [from, number, direction] = [sql.table(table), sql.ref(NUMBERED_BY[table]), sql.raw(order)];
+  const seek = every(conditions.map((condition) => ('seek' in condition ? condition.seek : condition)));
+  const select = async (
+    where: Condition,
+    key: Expression<unknown>,
+    low: number,
+    high: number,
+    most: number,
+  ): Promise<Tables[T][]> => {
+    // Only numbers are sorted, so an index can answer without the rows.
+    const numbers = sql`select ${number} from ${from} where ${where} and ${key} > ${low} and ${key} < ${high} order by ${key} ${direction} limit ${most}`;
+    return (
+      await sql<
+        Tables[T]
+      >`select * from ${from} where ${number} in (${numbers}) order by ${number} ${direction}`.execute(queries)
+    ).rows;
+  };
+
+  // Rows that are added meanwhile must not slip in between the two steps.
+  const below = Math.min(search.below ?? Infinity, (await lastNumber(queries, table)) + 1);
+  if (!conditions.some((condition) => 'seek' in condition)) return select(seek, number, above, below, limit);
+
+  const edge = order === 'asc' ? Math.min(above + WINDOW, below) : Math.max(below - WINDOW, above);
+  const [near, far] =
+    order === 'asc'
+      ? ([
+          [above, edge],
+          [edge - 1, below],
+        ] as const)
+      : ([
+          [edge, below],
+          [above, edge + 1],
+        ] as const);
+  const found = await select(unindexed(conditions), number, near[0], near[1], limit);
+  if (found.length === limit || far[1] - far[0] <= 1) return found;
+  // `+ 0` keeps the planner from walking on.
+  return [...found, ...(await select(seek, sql`${number} + 0`, far[0], far[1], limit - found.length))];
+}
+
+export async function lastNumber(queries: Queries, table: keyof typeof NUMBERED_BY): Promise<number> {
+  const { rows } = await sql<{
+    last: number | null;
+  }>`select max(${sql.ref(NUMBERED_BY[table])}) as last from ${sql.table(table)}`.execute(queries);
+  return rows[0]?.last ?? 0;
+}
