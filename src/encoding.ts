@@ -1,5 +1,6 @@
 /** Percent-encodes every UTF-8 byte outside RFC 3986's unreserved set, as links and SigV4 both require. */
 export function encode(text: string): string {
+  if (/^[\w.~-]*$/.test(text)) return text;
   return encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
@@ -10,7 +11,7 @@ export function encodePath(path: string): string {
 /** Decodes once, leaving `+` a plus sign. Undefined for a broken escape or bytes that are not UTF-8. */
 export function decode(text: string): string | undefined {
   try {
-    return decodeURIComponent(text);
+    return text.includes('%') ? decodeURIComponent(text) : text;
   } catch {
     return undefined;
   }

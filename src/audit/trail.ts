@@ -1,9 +1,11 @@
 import type { Caches } from '../database/caches.js';
 import type { Database, Queries } from '../database/database.js';
+import type { RecordRow } from '../database/tables.js';
 import { DAY, RateLimit } from '../network/rate-limit.js';
+import { quickAppend } from './quick-append.js';
 import { START, toRow, type AuditEvent } from './record.js';
 
-const MAX_BATCH = 256;
+const MAX_BATCH = 64;
 
 /** One transaction, with its events. */
 export interface Change {
@@ -23,6 +25,8 @@ interface Waiting {
 export class Trail {
   #waiting: Waiting[] = [];
   #draining: Promise<void> | undefined;
+  /** The last record that this process committed, if nothing is known to follow it. */
+  #last: Last | undefined;
   readonly #anonymous: RateLimit;
 
   constructor(
@@ -63,6 +67,7 @@ export class Trail {
         return result;
       });
     } finally {
+      this.#last = undefined;
       // Also after an error: a commit whose answer was lost may have happened.
       if (made.stale) this.caches.clear();
     }
@@ -76,12 +81,7 @@ export class Trail {
     while (this.#waiting.length > 0) {
       const batch = this.#waiting.splice(0, MAX_BATCH);
       try {
-        await this.database.write((tx) =>
-          append(
-            tx,
-            batch.map(({ event }) => event),
-          ),
-        );
+        await this.#commit(batch.map(({ event }) => event));
         for (const { resolve } of batch) resolve();
       } catch (error) {
         // Those queued behind fail too, or each batch would wait out a timeout of its own.
@@ -90,19 +90,37 @@ export class Trail {
     }
     this.#draining = undefined;
   }
+
+  async #commit(events: readonly AuditEvent[]): Promise<void> {
+    const known = this.database.engine === 'sqlite' ? this.#last : undefined;
+    this.#last = undefined;
+    const rows = known && toRows(events, known);
+    this.#last =
+      rows && (await quickAppend(this.database, rows))
+        ? rows.at(-1)
+        : await this.database.write((tx) => append(tx, events));
+  }
 }
 
-async function append(tx: Queries, events: readonly AuditEvent[]): Promise<void> {
-  if (events.length === 0) return;
-  const last = await tx
-    .selectFrom('audit')
-    .select(['seq', 'hash', 'time'])
-    .orderBy('seq', 'desc')
-    .limit(1)
-    .executeTakeFirst();
+type Last = Pick<RecordRow, 'seq' | 'hash' | 'time'>;
+
+function toRows(events: readonly AuditEvent[], last: Last | undefined): RecordRow[] {
   // Time never runs backwards along the trail, whatever the replicas' clocks say, so a period is a range of `seq`.
   const time = new Date(Math.max(Date.now(), last?.time ?? 0)).toISOString();
   let head = last ?? START;
-  const rows = events.map((event) => (head = toRow(event, head, time)));
-  while (rows.length > 0) await tx.insertInto('audit').values(rows.splice(0, MAX_BATCH)).execute();
+  return events.map((event) => (head = toRow(event, head, time)));
+}
+
+async function append(tx: Queries, events: readonly AuditEvent[]): Promise<Last | undefined> {
+  if (events.length === 0) return undefined;
+  const rows = toRows(
+    events,
+    await tx.selectFrom('audit').select(['seq', 'hash', 'time']).orderBy('seq', 'desc').limit(1).executeTakeFirst(),
+  );
+  for (let start = 0; start < rows.length; start += MAX_BATCH)
+    await tx
+      .insertInto('audit')
+      .values(rows.slice(start, start + MAX_BATCH))
+      .execute();
+  return rows.at(-1);
 }

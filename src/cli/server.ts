@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { Option, type Command } from 'commander';
 import { PROVIDER_NAMES } from '../config/providers.js';
 import { explain } from '../errors.js';
+import { keepHeapSmall } from '../server/memory.js';
 import { configOption, jsonOption, wholeNumber } from './arguments.js';
 import type { InitOptions } from './init.js';
 import { examples, EXIT, print, show, type JsonFlag } from './output.js';
@@ -18,6 +19,7 @@ export function addServerCommands(program: Command): void {
     .addOption(configOption())
     .addHelpText('after', examples('serve --config legate.yaml'))
     .action(async ({ config: file }: { config: string }) => {
+      keepHeapSmall();
       const [{ loadConfig }, { startServer }] = await Promise.all([
         import('../config/load.js'),
         import('../server/serve.js'),

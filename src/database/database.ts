@@ -57,6 +57,11 @@ export class Database {
     return this.#writer.transaction().execute(work);
   }
 
+  /** One statement as its own transaction. Only SQLite takes the write lock for it. */
+  async writeAlone(query: kysely.CompiledQuery): Promise<void> {
+    await this.#writer.executeQuery(query);
+  }
+
   async close(): Promise<void> {
     await Promise.all([this.read.destroy(), this.scan.destroy()]);
     await this.#writer.destroy();

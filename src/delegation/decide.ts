@@ -78,7 +78,7 @@ function follows(link: ChainLink, index: number, chain: Chain): boolean {
 function receives(person: Person, index: number, { rules, links }: Chain): boolean {
   const admits = ({ only }: Pick<ChainLink, 'only'>): boolean => !only || only.includes(person.domain ?? '');
   const named = person.names.has(links[index]?.to ?? '');
-  return named && admits(rules) && links.every((link, above) => above >= index || admits(link));
+  return named && admits(rules) && links.every((link, above) => !link.only || above >= index || admits(link));
 }
 
 function no(reason: Reason, link?: ChainLink): Objection {

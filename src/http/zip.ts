@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { PassThrough, Readable, Writable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { makeZip } from 'client-zip';
 import type { Context } from 'koa';
 import { baseName, isFolder, isSafeToUnpack, keyFault } from '../delegation/resource.js';
@@ -93,7 +93,7 @@ async function* members(
     yield {
       name,
       lastModified: modified ?? undefined,
-      input: Readable.toWeb(copyOf(answer.body), { strategy: { highWaterMark: 1 } }),
+      input: Readable.toWeb(toStream(answer.body), { strategy: { highWaterMark: 1 } }),
     };
     progress.member = undefined;
   }
@@ -105,13 +105,11 @@ async function* members(
   }
 }
 
-/** A body only lends its chunks, and the zip keeps them for longer. */
-function copyOf(body: ObjectBody): Readable {
-  const copy = new PassThrough();
-  const sink = new Writable({ write: (chunk: Buffer, _, done) => copy.write(Buffer.from(chunk), () => done()) });
-  body.writeTo(sink).then(
-    () => sink.end(() => copy.end()),
-    (error: unknown) => copy.destroy(error as Error),
+function toStream(body: ObjectBody): Readable {
+  const stream = new PassThrough();
+  body.writeTo(stream).then(
+    () => stream.end(),
+    (error: unknown) => stream.destroy(error as Error),
   );
-  return copy;
+  return stream;
 }

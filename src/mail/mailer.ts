@@ -1,4 +1,4 @@
-import { createTransport } from 'nodemailer';
+import type { Transporter } from 'nodemailer';
 import { isLoopback } from '../config/cross-checks.js';
 import type { Config } from '../config/schema.js';
 import { LegateError } from '../errors.js';
@@ -6,30 +6,13 @@ import type { Outbound } from '../network/outbound.js';
 import { toHtml, toText, type Letter } from './letter.js';
 
 export class Mailer {
-  readonly #transport;
-
   constructor(
     private readonly config: Config['mail'],
-    { timeoutMs, ca }: Outbound,
-  ) {
-    this.#transport =
-      config &&
-      createTransport({
-        url: config.url,
-        connectionTimeout: timeoutMs,
-        greetingTimeout: timeoutMs,
-        socketTimeout: timeoutMs,
-        dnsTimeout: timeoutMs,
-        // A password never crosses a network in the clear.
-        requireTLS: new URL(config.url).password !== '' && !isLoopback(config.url),
-        tls: { ca },
-        disableFileAccess: true,
-        disableUrlAccess: true,
-      });
-  }
+    private readonly outbound: Outbound,
+  ) {}
 
   get enabled(): boolean {
-    return this.#transport !== undefined;
+    return this.config !== undefined;
   }
 
   async send(to: string, letter: Letter): Promise<void> {
@@ -52,10 +35,23 @@ export class Mailer {
     await this.#use((transport) => transport.verify());
   }
 
-  async #use(work: (transport: ReturnType<typeof createTransport>) => Promise<unknown>): Promise<void> {
-    if (!this.#transport) throw new LegateError('mail-unavailable', 'This service has no mail server set up.');
+  async #use(work: (transport: Transporter) => Promise<unknown>): Promise<void> {
+    if (!this.config) throw new LegateError('mail-unavailable', 'This service has no mail server set up.');
+    const [{ url }, { timeoutMs, ca }] = [this.config, this.outbound];
+    const transport = (await import('nodemailer')).createTransport({
+      url,
+      connectionTimeout: timeoutMs,
+      greetingTimeout: timeoutMs,
+      socketTimeout: timeoutMs,
+      dnsTimeout: timeoutMs,
+      // A password never crosses a network in the clear.
+      requireTLS: new URL(url).password !== '' && !isLoopback(url),
+      tls: { ca },
+      disableFileAccess: true,
+      disableUrlAccess: true,
+    });
     try {
-      await work(this.#transport);
+      await work(transport);
     } catch (cause) {
       throw new LegateError('mail-unavailable', 'The mail server did not take the message. Try again shortly.', {
         cause,

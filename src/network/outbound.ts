@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { rootCertificates } from 'node:tls';
 import { Agent, EnvHttpProxyAgent, type Dispatcher } from 'undici';
+import { recyclingConnector } from './recycled-reads.js';
 
 /** How every call to storage, a provider or a mail server leaves this process. */
 export class Outbound {
@@ -8,6 +9,8 @@ export class Outbound {
   /** The authorities to trust; undefined for Node's own. */
   readonly ca: string[] | undefined;
   readonly dispatcher: Dispatcher;
+  /** For objects' bodies alone. */
+  readonly downloads: Dispatcher;
 
   constructor(timeoutSeconds: number, caFile?: string) {
     this.timeoutMs = timeoutSeconds * 1000;
@@ -21,9 +24,10 @@ export class Outbound {
     this.dispatcher = proxied
       ? new EnvHttpProxyAgent({ ...options, requestTls: tls, proxyTls: tls })
       : new Agent(options);
+    this.downloads = proxied ? this.dispatcher : new Agent({ ...options, connect: recyclingConnector(tls) });
   }
 
   async close(): Promise<void> {
-    await this.dispatcher.destroy();
+    await Promise.all([this.dispatcher.destroy(), this.downloads.destroy()]);
   }
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Middleware } from 'koa';
 import type { Config } from '../config/schema.js';
 import { sweep } from '../database/upkeep.js';
@@ -24,28 +25,23 @@ export interface InstanceOptions extends Pick<MiddlewareOptions, 'standalone' | 
 export async function openInstance(config: Config, options: InstanceOptions): Promise<Instance> {
   const services = await openServices(config, options);
   const passthrough = new Passthrough(services.settings, services.outbound);
-  const running = new Set<Promise<void>>();
+  const busy = { count: 0 };
   const tidy = (): void => {
-    const sweeping = Promise.all([sweep(services.database), services.uploads.sweep()]).then(
-      () => undefined,
-      (error: unknown) => services.log.warn({ error: explain(error) }, 'could not drop what has run out'),
-    );
-    running.add(sweeping);
-    void sweeping.then(() => running.delete(sweeping));
+    busy.count++;
+    Promise.all([sweep(services.database), services.uploads.sweep()])
+      .finally(() => busy.count--)
+      .catch((error: unknown) => services.log.warn({ error: explain(error) }, 'could not drop what has run out'));
   };
   const timer = setInterval(tidy, SWEEP_MS).unref();
   tidy();
 
   return {
     services,
-    middleware: createMiddleware(services, { ...options, passthrough, running }),
+    middleware: createMiddleware(services, { ...options, passthrough, busy }),
     async close() {
       clearInterval(timer);
       // Transfers that were cut still have records to write and parts to abort.
-      await new Promise((resolve) => {
-        const deadline = setTimeout(resolve, SETTLE_MS);
-        void Promise.all(running).then(() => resolve(clearTimeout(deadline)));
-      });
+      for (const end = Date.now() + SETTLE_MS; busy.count > 0 && Date.now() < end;) await sleep(20);
       passthrough.close();
       await services.close();
     },

@@ -21,15 +21,15 @@ export interface Served {
 export interface MiddlewareOptions {
   standalone: boolean;
   passthrough: Passthrough;
-  /** The requests that are being served. */
-  running: Set<Promise<void>>;
+  /** Counts the requests that are being served. */
+  busy: { count: number };
   observe?: (served: Served) => void;
 }
 
 /** What every request has in common: an id, the safe headers, one rendering of errors, and a line in the log. */
 export function createMiddleware(
   services: Services,
-  { standalone, passthrough, running, observe }: MiddlewareOptions,
+  { standalone, passthrough, busy, observe }: MiddlewareOptions,
 ): Middleware {
   const { settings, log } = services;
   const findFace = createFaceFinder(services, passthrough, standalone);
@@ -48,17 +48,19 @@ export function createMiddleware(
     const { ip } = originOf(ctx, services);
 
     let error: LegateError | undefined;
-    const serving = (async () => face.serve(ctx, target))().catch((thrown: unknown) => {
+    busy.count++;
+    try {
+      await face.serve(ctx, target);
+    } catch (thrown) {
       error =
         thrown instanceof LegateError
           ? thrown
           : new LegateError('internal', 'This service has a fault. Tell whoever runs it.', { cause: thrown });
       if (ctx.headerSent) breakConnection(ctx.req.socket);
       else sendError(ctx, settings, error);
-    });
-    running.add(serving);
-    await serving;
-    running.delete(serving);
+    } finally {
+      busy.count--;
+    }
     if (!ctx.req.complete) dropRestOfBody(ctx);
 
     const served = {

@@ -14,13 +14,16 @@ const MAX_TICKS_UNCONFIRMED = 6;
 interface Transfer {
   pass: Pass;
   cut: (reason: Error) => void;
-  /** Ticks since its check began, or undefined when none is running. */
-  waiting?: number;
+  /** Its index among the running ones. */
+  place: number;
+  /** Ticks since its check began; 0 when none is running. */
+  waiting: number;
 }
 
 /** Asks the decision again for every running transfer, and cuts those that it no longer allows. */
 export class Transfers {
-  readonly #running = new Set<Transfer>();
+  /** Not a Set: one that changes with every request keeps the ended ones alive until a full collection. */
+  readonly #running: Transfer[] = [];
   readonly #byPerson = new Map<string, number>();
   readonly #timer = setInterval(() => this.#tick(), TICK_MS).unref();
 
@@ -33,7 +36,7 @@ export class Transfers {
   ) {}
 
   get size(): number {
-    return this.#running.size;
+    return this.#running.length;
   }
 
   /** Watches for as long as `work` runs. */
@@ -44,13 +47,14 @@ export class Transfers {
       const message = `You have ${most} transfers running. Try again when one has ended.`;
       return this.gate.refuse(pass, new LegateError('rate-limited', message, { headers: { 'Retry-After': '1' } }));
     }
-    const transfer = { pass, cut };
-    this.#running.add(transfer);
+    const transfer: Transfer = { pass, cut, place: this.#running.length, waiting: 0 };
+    this.#running.push(transfer);
     this.#byPerson.set(id, running + 1);
     try {
       return await work();
     } finally {
-      this.#running.delete(transfer);
+      const moved = this.#running.pop();
+      if (moved && moved !== transfer) this.#running[(moved.place = transfer.place)] = moved;
       const left = (this.#byPerson.get(id) ?? 1) - 1;
       if (left > 0) this.#byPerson.set(id, left);
       else this.#byPerson.delete(id);
@@ -76,13 +80,10 @@ export class Transfers {
 
   #tick(): void {
     for (const transfer of this.#running) {
-      const cut = (reason: unknown): unknown => this.#running.delete(transfer) && transfer.cut(reason as Error);
-      if (transfer.waiting === undefined) {
-        transfer.waiting = 1;
-        this.confirm(transfer.pass).then(() => (transfer.waiting = undefined), cut);
-      } else if (++transfer.waiting >= MAX_TICKS_UNCONFIRMED) {
-        cut(databaseUnavailable('no answer while a transfer ran'));
-      }
+      // Cutting one that has ended, or is already being cut, does no harm.
+      if (transfer.waiting++ === 0) this.confirm(transfer.pass).then(() => (transfer.waiting = 0), transfer.cut);
+      if (transfer.waiting === MAX_TICKS_UNCONFIRMED)
+        transfer.cut(databaseUnavailable('no answer while a transfer ran'));
     }
   }
 }

@@ -27,10 +27,7 @@ export interface ByteRange {
 export interface ObjectBody {
   /** The bytes handed to the sink so far. */
   readonly sent: number;
-  /**
-   * Writes every byte to the sink, at its pace, and leaves it open. Rejects if storage ends early.
-   * A chunk is lent: the sink may not keep it after calling back.
-   */
+  /** Writes every byte to the sink, at its pace, and leaves it open. Rejects if storage ends early. */
   writeTo(sink: Writable): Promise<void>;
   /** Stops reading from storage. It does nothing after the end. */
   cancel(reason?: Error): void;

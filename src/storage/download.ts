@@ -1,11 +1,12 @@
 import type { Writable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import { writeAndRecycle } from '../network/recycled-reads.js';
 import { storageUnavailable, type ObjectBody } from './bucket.js';
 
 export type Headers = Record<string, string | string[] | undefined>;
 
 /** How much is taken from storage before there is a sink. A small object ends within it, which frees its connection. */
-const EARLY_BYTES = 64 * 1024;
+const EARLY_BYTES = 16 * 1024;
 
 /** One answer from storage, as undici's `dispatch` delivers it, with no stream between it and the sink. */
 export class Download implements Dispatcher.DispatchHandler, ObjectBody {
@@ -95,7 +96,7 @@ export class Download implements Dispatcher.DispatchHandler, ObjectBody {
 
   #write(sink: Writable, chunk: Buffer): void {
     this.sent += chunk.length;
-    if (!sink.write(chunk) && !this.#outcome) this.#controller?.pause();
+    if (!writeAndRecycle(sink, chunk) && !this.#outcome) this.#controller?.pause();
   }
 
   #finish(outcome: 'ended' | Error): void {

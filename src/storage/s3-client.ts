@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
-import { fromNodeProviderChain, fromTemporaryCredentials } from '@aws-sdk/credential-providers';
+
 import type { StorageConfig } from '../config/schema.js';
 import { encode } from '../encoding.js';
 import type { Outbound } from '../network/outbound.js';
@@ -46,16 +46,19 @@ export function usesPathStyle({ addressing, endpoint }: StorageConfig): boolean 
 export function createS3Client(storage: StorageConfig, region: string, outbound: Outbound): S3Client {
   const { accessKeyId, secretAccessKey, roleArn, endpoint } = storage;
   const clientConfig = { region, requestHandler: requestHandler(outbound), maxAttempts: 2 };
-  const own =
-    accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey } : fromNodeProviderChain({ clientConfig });
-  const credentials = roleArn
-    ? fromTemporaryCredentials({
-        masterCredentials: own,
-        params: { RoleArn: roleArn, RoleSessionName: 'legate' },
-        // MinIO and Ceph answer STS at their S3 address.
-        clientConfig: { ...clientConfig, endpoint },
-      })
-    : own;
+  // Left undefined, the client uses the SDK's credential chain.
+  const own = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey } : undefined;
+  const assume = async (RoleArn: string): ReturnType<S3Client['config']['credentials']> => {
+    const { fromNodeProviderChain, fromTemporaryCredentials } = await import('@aws-sdk/credential-providers');
+    const masterCredentials = own ?? fromNodeProviderChain({ clientConfig });
+    // MinIO and Ceph answer STS at their S3 address.
+    return fromTemporaryCredentials({
+      masterCredentials,
+      params: { RoleArn, RoleSessionName: 'legate' },
+      clientConfig: { ...clientConfig, endpoint },
+    })();
+  };
+  const credentials = roleArn ? () => assume(roleArn) : own;
   return new S3Client({
     ...clientConfig,
     credentials,

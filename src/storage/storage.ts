@@ -30,7 +30,7 @@ export class Storage {
     } else {
       const client = createS3Client(backend, region, this.outbound);
       const place = { bucket: stored, region, endpoint: backend.endpoint, pathStyle: usesPathStyle(backend) };
-      bucket = new S3Bucket(client, new S3Reader(client, this.outbound.dispatcher, place), stored, kmsKeyId);
+      bucket = new S3Bucket(client, new S3Reader(client, this.outbound.downloads, place), stored, kmsKeyId);
     }
     this.#open.set(config, bucket);
     return bucket;

@@ -1,0 +1,113 @@
+import { ServerResponse } from 'node:http';
+import { Socket, type OnReadOpts } from 'node:net';
+import type { Writable } from 'node:stream';
+import { buildConnector } from 'undici';
+
+// Node reads a socket into a fresh 64 KiB buffer each time, and collecting those halves the speed of a large download.
+// These sockets read into 1 MiB slabs that are used again.
+//
+// A slab that came back too early would send one person's bytes to another, so there is one way back: all that was read
+// into it reached a client's socket as one write, and that write has finished. Nothing else can then hold a part of
+// it. In every other case (it held headers, it was split, the write failed) it is left to the garbage collector.
+
+const SLAB_BYTES = 1024 * 1024;
+/** Beyond this, such as with many slow readers, reads are small ones. */
+const MOST_SLABS = 24;
+const TLS_RECORD_BYTES = 16 * 1024;
+
+/** Shared by all sockets. What is read into it is copied out before the next read. */
+const scratch = Buffer.allocUnsafeSlow(32 * 1024);
+
+const free: Buffer[] = [];
+/** How many bytes each slab that is on its way holds. */
+const lent = new WeakMap<ArrayBufferLike, number>();
+let slabCount = 0;
+const collected = new FinalizationRegistry(() => slabCount--);
+
+function take(): Buffer | undefined {
+  if (free.length > 0 || slabCount >= MOST_SLABS) return free.pop();
+  const slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
+  slabCount++;
+  collected.register(slab.buffer, undefined);
+  return slab;
+}
+
+function lend(slab: Buffer, length: number): Buffer {
+  lent.set(slab.buffer, length);
+  return slab.subarray(0, length);
+}
+
+/** `sink.write`, and the one way back. Only Node's own response on a real socket is known to be done when it calls back. */
+export function writeAndRecycle(sink: Writable, chunk: Buffer): boolean {
+  const isWhole = lent.get(chunk.buffer) === chunk.length;
+  lent.delete(chunk.buffer);
+  const isPlain =
+    sink instanceof ServerResponse && sink.write === ServerResponse.prototype.write && sink.socket instanceof Socket;
+  if (!isWhole || !isPlain) return sink.write(chunk);
+  const { socket } = sink;
+  // Node reports a write that a closed socket cut short as done.
+  return sink.write(chunk, (error) =>
+    (error ?? socket?.destroyed === true) ? undefined : void free.push(Buffer.from(chunk.buffer)),
+  );
+}
+
+/** A read that fills the scratch buffer shows that more is waiting, so the next one gets a slab. */
+function plainReads(socket: () => Socket): OnReadOpts {
+  let slab: Buffer | undefined;
+  return {
+    buffer: () => slab ?? scratch,
+    callback(length) {
+      const chunk = slab ? lend(slab, length) : Buffer.from(scratch.subarray(0, length));
+      slab = length >= scratch.length ? take() : undefined;
+      return socket().push(chunk);
+    },
+  };
+}
+
+/** TLS gives one record a read, so records are gathered in a slab until it is full or the socket has no more. */
+function tlsReads(socket: () => Socket): OnReadOpts & { flush: () => void } {
+  let slab: Buffer | undefined;
+  let filled = 0;
+  const flush = (): void => {
+    const chunk = slab && lend(slab, filled);
+    [slab, filled] = [undefined, 0];
+    if (chunk) socket().push(chunk);
+  };
+  return {
+    flush,
+    buffer: scratch,
+    callback(length) {
+      if (!slab && length >= TLS_RECORD_BYTES && (slab = take())) setImmediate(flush);
+      if (!slab) return socket().push(Buffer.from(scratch.subarray(0, length)));
+      filled += scratch.copy(slab, filled, 0, length);
+      if (filled + scratch.length > SLAB_BYTES) flush();
+      return socket().readableLength < socket().readableHighWaterMark;
+    },
+  };
+}
+
+/** For an undici agent whose answers all go through `writeAndRecycle`. undici still does the parsing. */
+export function recyclingConnector(options: { ca: string[] | undefined; timeout: number }): buildConnector.connector {
+  return (target, callback) => {
+    let connected: Socket;
+    const tls = target.protocol === 'https:' ? tlsReads(() => connected) : undefined;
+    const onread = tls ?? plainReads(() => connected);
+    // A server says nothing before it is asked, so no read comes before this callback.
+    buildConnector({ ...options, onread, highWaterMark: TLS_RECORD_BYTES } as buildConnector.BuildOptions)(
+      target,
+      (...outcome) => {
+        if (outcome[1]) connected = outcome[1];
+        if (outcome[1] && tls) flushBeforeEnd(connected, tls.flush);
+        callback(...outcome);
+      },
+    );
+  };
+}
+
+function flushBeforeEnd(socket: Socket, flush: () => void): void {
+  const push = socket.push.bind(socket);
+  socket.push = (chunk: Buffer | null) => {
+    if (chunk === null) flush();
+    return push(chunk);
+  };
+}
