@@ -78,9 +78,19 @@ export function toRow({ origin, by, event, ...details }: AuditEvent, head: Head,
     chain: [],
     ...details,
   };
-  const [seq, salt, content] = [head.seq + 1, randomUUID(), JSON.stringify(record)];
+  const [seq, salt, content] = [head.seq + 1, randomUUID(), toJson(record)];
   const digest = digestOf(salt, content);
   return { seq, salt, content, digest, hash: hashOf(head.hash, seq, digest), ...searchColumns(record) };
+}
+
+const chainsAsJson = new WeakMap<readonly Hop[], string>();
+
+/** A long chain is most of a record, and is the same in each use of its link. */
+function toJson(record: Content): string {
+  if (record.chain.length < 4) return JSON.stringify(record);
+  const chain = chainsAsJson.get(record.chain) ?? JSON.stringify(record.chain);
+  chainsAsJson.set(record.chain, chain);
+  return `${JSON.stringify({ ...record, chain: undefined }).slice(0, -1)},"chain":${chain}}`;
 }
 
 export function fromRow({ seq, content, hash }: Pick<RecordRow, 'seq' | 'content' | 'hash'>): AuditRecord {

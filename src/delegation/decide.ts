@@ -39,6 +39,9 @@ const LAWS = [
   { reason: 'expired', holds: (link, _, { rules }, now) => now < endOf(link, rules) },
 ] as const satisfies readonly { reason: string; holds: Test }[];
 
+/** A chain never changes (new facts make a new one), so within one second its laws give one answer. */
+const heldAt = new WeakMap<Chain, number>();
+
 /** Whether this person may do this through this chain, now. Every face of Legate asks here. */
 export function decide(chain: Chain, person: Person | undefined, operation: Operation, now: number): Verdict {
   const { links, rules } = chain;
@@ -46,8 +49,9 @@ export function decide(chain: Chain, person: Person | undefined, operation: Oper
   if (last && !covers(last, operation.resource)) {
     return objectionTo(chain, now, ['too-deep', 'suspended', 'not-yet-valid', 'expired']) ?? no('outside-scope', last);
   }
-  const objection = objectionTo(chain, now);
+  const objection = heldAt.get(chain) === now ? undefined : objectionTo(chain, now);
   if (objection) return objection;
+  heldAt.set(chain, now);
 
   if (!person) return no('sign-in-required');
   if (person.suspended) return no('suspended');

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { isCode, malformed, parseLink, type Link } from '../delegation/link.js';
 import { keyFault } from '../delegation/resource.js';
 import { decode, splitQuery } from '../encoding.js';
@@ -20,13 +21,28 @@ export type LinkRequest = Options & ({ link: Link } | { link?: undefined; code: 
 
 export function isLink({ path, query }: Target): boolean {
   return (
+    query.startsWith('by=') ||
     path === '/s' ||
     path.startsWith('/s/') ||
     splitQuery(query).some(([name]) => ['by', 'sig'].includes(decode(name) ?? ''))
   );
 }
 
-export function parseLinkRequest({ path, query }: Target): LinkRequest {
+/** Parsing is pure, and takes a twentieth of a small download's time. */
+const parsed = new LRUCache<string, LinkRequest>({
+  max: 10_000,
+  maxSize: 2_000_000,
+  sizeCalculation: (_, url) => url.length,
+});
+
+export function parseLinkRequest(target: Target): LinkRequest {
+  const url = `${target.path}?${target.query}`;
+  let request = parsed.get(url);
+  if (!request) parsed.set(url, (request = parse(target)));
+  return request;
+}
+
+function parse({ path, query }: Target): LinkRequest {
   if (path !== '/s' && !path.startsWith('/s/')) return { link: parseLink(path, query), ...parseOptions(query) };
   const [, code = '', rest = ''] = /^\/s\/([^/]*)\/?(.*)$/s.exec(path) ?? [];
   if (!isCode(code)) throw malformed('Its code must be 24 lower-case hex digits.');

@@ -83,7 +83,16 @@ export class Gate {
 
 function toEvent(attempt: Partial<Attempt> & Pick<Attempt, 'origin'>, event: string, details: Details): AuditEvent {
   const { person, origin, use, resource, credential } = attempt;
-  const chain: Hop[] = hopsOf(attempt.chain?.links ?? []);
+  const chain = attempt.chain ? cachedHops(attempt.chain) : [];
   const { bucket = null, key = null } = resource ?? {};
   return { event, by: person, origin, operation: use, bucket, key, chain, credential, ...details };
+}
+
+/** A cached chain gives the same array each time, which lets the trail reuse its JSON. */
+const hops = new WeakMap<Chain, readonly Hop[]>();
+
+function cachedHops(chain: Chain): readonly Hop[] {
+  const found = hops.get(chain) ?? hopsOf(chain.links);
+  hops.set(chain, found);
+  return found;
 }
