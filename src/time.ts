@@ -40,7 +40,7 @@ export function dayIn(zone: string, unixSeconds: number): string {
 
 /** The last second of a day in a zone. It is found by bisection, since a change of clocks can move midnight. */
 export function endOfDay(day: string, zone: string): Date | undefined {
-  const midnight = /^[2-9]\d{3}-\d\d-\d\d$/.test(day) ? toUnix(`${day}T00:00:00Z`) : NaN;
+  const midnight = /^[2-8]\d{3}-\d\d-\d\d$/.test(day) ? toUnix(`${day}T00:00:00Z`) : NaN;
   if (Number.isNaN(midnight) || !toRfc3339(midnight).startsWith(day)) return undefined;
   let [inside, outside] = [midnight, midnight + 2 * 86_400];
   while (outside - inside > 1) {

@@ -41,14 +41,14 @@ export const peopleEndpoints = [
   endpoint(
     {
       method: 'post',
-      path: '/tenants/:name/rebind',
+      path: '/tenants/:tenant/rebind',
       summary: 'Rebind all of a tenant’s people, after a change of provider',
       access: 'admin',
-      params: z.object({ name: z.string() }),
+      params: z.object({ tenant: z.string() }),
       body,
     },
     async ({ params, act }, { people }) => {
-      await people.rebindTenant(params.name, act);
+      await people.rebindTenant(params.tenant, act);
     },
   ),
 ];

@@ -10,7 +10,7 @@ import { peopleEndpoints } from './people.js';
 
 const PREFIX = '/_/api/v1';
 
-const ENDPOINTS: Endpoint[] = [
+export const ENDPOINTS: Endpoint[] = [
   ...accountEndpoints,
   ...linkEndpoints,
   ...auditEndpoints,

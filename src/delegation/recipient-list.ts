@@ -13,8 +13,8 @@ export function parseRecipientList(text: string): Recipient[] {
     if (entry.startsWith('group:')) return [entry];
     if (!entry.includes('<')) return entry.split(/\s+/).filter(Boolean);
     // Beside an address in brackets, words are its name, unless they are addresses too.
-    const words = entry.match(/<[^<>]*>|[^\s<>]*@[^\s<>]*/g) ?? [entry];
-    return words.map((word) => word.replace(/^<\s*|\s*>$/g, ''));
+    const words = entry.match(/<[^<>]*>|<?[^\s<>]*@[^\s<>]*/g) ?? [entry];
+    return words.map((word) => word.replace(/^<\s*(.*?)\s*>$/, '$1'));
   });
   if (recipients.length === 0) throw invalid('Name at least one recipient.', 'to');
   return [...new Set(recipients.map(toRecipient))];

@@ -48,9 +48,11 @@ export function toParameters(by: string, exp: number, options: Restrictions): Li
 
 /** Signs a link with no call to the server, and returns its URL. */
 export function signLink(options: SignLinkOptions): string {
-  const { publicUrl, signingKey, expiresIn, expiresAt } = options;
+  const { publicUrl, signingKey, bucket, key, to, expiresIn, expiresAt } = options;
   if ((expiresIn === undefined) === (expiresAt === undefined)) throw invalid('Give either expiresIn or expiresAt.');
-  if (!signingKey.secret) throw invalid('The signing key has no secret.');
+  const required: Record<string, unknown> = { publicUrl, bucket, key, to, 'signingKey.secret': signingKey.secret };
+  for (const [name, value] of Object.entries(required))
+    if (typeof value !== 'string') throw invalid(`${name} must be a string.`);
   const exp = expiresAt ? toUnix(expiresAt) : unixNow() + Math.floor(expiresIn ?? 0);
   const link = makeLink(options, toParameters(signingKey.id, exp, options), signingKey.secret);
   return longUrl(publicUrl.replace(/\/+$/, ''), link);

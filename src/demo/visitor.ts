@@ -1,6 +1,6 @@
 import { Agent } from 'undici';
 
-const dispatcher = new Agent();
+const agent = new Agent();
 
 export interface Reply {
   url: string;
@@ -18,6 +18,7 @@ export interface Ask {
 /** A person with a browser, played over HTTP: it keeps cookies, follows redirects, and picks its account at a demo provider. */
 export class Visitor {
   readonly cookies = new Map<string, string>();
+  dispatcher = agent;
 
   constructor(
     readonly email: string,
@@ -29,7 +30,7 @@ export class Visitor {
   async request(url: string, { method = 'GET', headers, body }: Ask = {}): Promise<Reply> {
     const { origin } = new URL(url);
     const cookie = [...this.cookies].map(([name, value]) => `${name}=${value}`).join('; ');
-    const answer = await dispatcher.request({
+    const answer = await this.dispatcher.request({
       origin,
       path: url.slice(origin.length) || '/',
       method,

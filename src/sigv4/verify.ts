@@ -3,6 +3,8 @@ import { LegateError } from '../errors.js';
 import { ALGORITHM, sameSignature, Signer, toAmzDate } from './signature.js';
 
 const MAX_SKEW_MS = 15 * 60 * 1000;
+/** The first is signed in any case, as the canonical request's last line, and Legate never reads the second. */
+const MAY_BE_UNSIGNED = ['x-amz-content-sha256', 'x-amz-security-token'];
 
 /** A request as it arrived: nothing decoded, and headers in order, with repeats. */
 export interface RawRequest {
@@ -82,10 +84,10 @@ export function verifyRequest(
   const amzDate = toAmzDate(time);
   if (!scope.startsWith(amzDate.slice(0, 8)))
     throw badRequest('AuthorizationHeaderMalformed', 'The credential’s date is not the request’s.');
-  // The payload's hash is signed in any case, as the last line of the canonical request.
+
   const mustBeSigned = [
     'host',
-    ...[...values.keys()].filter((name) => name.startsWith('x-amz-') && name !== 'x-amz-content-sha256'),
+    ...[...values.keys()].filter((name) => name.startsWith('x-amz-') && !MAY_BE_UNSIGNED.includes(name)),
   ];
   const unsigned = mustBeSigned.find((name) => !signedHeaders.includes(name));
   if (unsigned) throw new LegateError('bad-signature', `The header ${unsigned} must be signed.`);

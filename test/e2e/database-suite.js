@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { sql } from 'kysely';
 import { Database } from '../../dist/database/database.js';
 import { collect } from '../../dist/paging.js';
+import { crashUnderLoad } from '../support/crashes.js';
 import { signOutside } from '../support/outside-signer.js';
 import { until } from '../support/processes.js';
 import { inSeconds, useWorld } from '../support/world.js';
@@ -137,6 +138,12 @@ export function databaseSuite(test, engine) {
     t.deepEqual(await Promise.all(Array.from({ length: 40 }, () => w.bob.tries(link.url))), Array(40).fill('200'));
     t.is((await w.alice.records({ link: link.code })).length, 41);
     t.true((await verify()).ok);
+  });
+
+  test.serial('killing the server under load loses nothing that was acknowledged', async (t) => {
+    const { counts, faults } = await crashUnderLoad(w, { kills: 3, seed: 2 });
+    t.deepEqual(faults, []);
+    t.true(counts.downloads >= 3 && counts.links > 1);
   });
 
   test.serial('editing a stored link or its renewal gains nothing', async (t) => {

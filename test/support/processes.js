@@ -6,6 +6,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** For the one step that needs the package registry. */
+export const proxyVariables = Object.fromEntries(Object.entries(process.env).filter(([name]) => /_proxy$/i.test(name)));
+
 // Everything here is on loopback, and no client may look for credentials or a proxy elsewhere.
 for (const name of Object.keys(process.env))
   if (/^(AWS_|LEGATE_(?!TEST))|_proxy$/i.test(name)) delete process.env[name];

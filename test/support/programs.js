@@ -21,6 +21,7 @@ const PROGRAMS = {
   python3: { apt: 'python3', conda: 'python', aptFirst: true },
   unzip: { apt: 'unzip', conda: 'unzip', aptFirst: true },
   openssl: { apt: 'openssl', conda: 'openssl', aptFirst: true },
+  prlimit: { apt: 'util-linux' },
   'oauth2-proxy': { conda: 'oauth2-proxy', benchOnly: true },
   wrk: { apt: 'wrk', benchOnly: true },
   curl: { apt: 'curl', conda: 'curl', aptFirst: true, benchOnly: true },

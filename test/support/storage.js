@@ -10,7 +10,7 @@ import { program } from './programs.js';
 export async function makeCertificate() {
   const folder = tempFolder();
   const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const subject = ['-subj', '/CN=127.0.0.1', '-addext', 'subjectAltName=IP:127.0.0.1'];
+  const subject = ['-subj', '/CN=127.0.0.1', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:reports.localhost'];
   await must(program('openssl'), [
     'req',
     '-x509',

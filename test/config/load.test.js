@@ -1,0 +1,94 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { loadConfig, parseConfig } from '../../dist/config/load.js';
+import { Settings } from '../../dist/config/settings.js';
+import { tempFolder } from '../support/processes.js';
+
+const EXAMPLE = readFileSync('config/legate.example.yaml', 'utf8');
+const ENV = {
+  LEGATE_SECRET: 's'.repeat(32),
+  S3_ACCESS_KEY: 'a',
+  S3_SECRET_KEY: 'b',
+  ACME_CLIENT_SECRET: 'c',
+  BILLING_TOKEN: 't'.repeat(32),
+};
+const folder = tempFolder();
+
+function load(content) {
+  writeFileSync(join(folder, 'legate.yaml'), content);
+  return loadConfig(join(folder, 'legate.yaml'), ENV);
+}
+
+test('a config as people really save it reads as the clean one does', (t) => {
+  writeFileSync(join(folder, 'secret'), `\uFEFF${ENV.LEGATE_SECRET}\r\n`);
+  const variants = [
+    `\uFEFF${EXAMPLE.replaceAll('\n', '\r\n')}`,
+    Buffer.from(`\uFEFF${EXAMPLE}`, 'utf16le'),
+    EXAMPLE.replace('${LEGATE_SECRET}', '${file:secret}'),
+    EXAMPLE.replace('[acme.example]', '[ACME.Example]').replace('ops@acme', 'Ops@Acme'),
+    EXAMPLE.replace('https://files.acme.example', 'https://Files.acme.example/').replace(':9000', ':9000/'),
+    `---\n${EXAMPLE}metrics:\n`,
+  ];
+  for (const variant of variants) t.deepEqual(load(variant), load(EXAMPLE));
+  t.is(load(EXAMPLE.replace('clientId: legate', 'clientId: 00123')).tenants.acme.clientId, '00123');
+  t.is(load(EXAMPLE).database, `sqlite:${folder}/data/legate.db`);
+});
+
+test('all problems come at once, each with its line, and no secret is printed', (t) => {
+  const edits = [
+    ['${LEGATE_SECRET}', 'hunter2', 'secret must be 32 characters'],
+    ['sqlite:data/legate.db', 'mysql://root:hunter2@db', 'database must be sqlite:PATH'],
+    ['${S3_ACCESS_KEY}', '${UNSET}', 'storage.main.accessKeyId uses the variable UNSET'],
+    ['storage: main', 'storage: mian', 'buckets.reports.storage names "mian"'],
+    ['group:acme/', 'group:acne/', 'buckets.reports.owners.finance/.1 names the tenant "acne"'],
+    ['https://id.acme', 'http://id.acme', 'tenants.acme.issuer is plain http'],
+    ['maxLifetime: 365d', 'maxLifetme: 365d', 'limits.maxLifetme is not a known key'],
+    ['defaultLifetime: 7d', 'defaultLifetime: 7', 'limits.defaultLifetime must be a duration'],
+  ];
+  const { message } = t.throws(() => load(edits.reduce((text, [from, to]) => text.replace(from, () => to), EXAMPLE)));
+  for (const [from, , problem] of edits)
+    t.true(message.includes(`line ${EXAMPLE.split(from)[0].split('\n').length}: ${problem}`), message);
+  t.regex(message, /has 8 problems/);
+  t.notRegex(message, /hunter2/);
+});
+
+test('broken YAML is named by its line, without being quoted', (t) => {
+  for (const line of [
+    'secret: [hunter2',
+    'secret: hunter2: x',
+    'secret: *hunter2',
+    'secret: !hunter2 x',
+    '\tsecret: hunter2',
+    'publicUrl: hunter2',
+  ]) {
+    const { message } = t.throws(() => load(`publicUrl: https://x.example\n${line}`), { name: 'ConfigError' });
+    t.regex(message, /line [12]: /);
+    t.notRegex(message, /hunter2/);
+  }
+  t.throws(() => load(''), { message: /must be a set of keys/ });
+  t.throws(() => load(EXAMPLE.replace('finance/:', 'finance:')), { message: /ends in "\/"/ });
+  t.throws(() => load(EXAMPLE.replace('provider: generic', 'provider: entra')), {
+    message: /admits every Entra ID directory/,
+  });
+});
+
+test('a named domain goes before *, and a tenant before the guests', (t) => {
+  const tenant = (...domains) => ({ issuer: 'https://id.example', clientId: 'a', clientSecret: 'b', domains });
+  const base = {
+    publicUrl: 'https://x.example',
+    secret: ENV.LEGATE_SECRET,
+    storage: {},
+    buckets: {},
+    mail: { url: 'smtp://x', from: 'a@x' },
+  };
+  const homes = (more) =>
+    ['a.example', 'g.example', 'other.example'].map(
+      (domain) => new Settings(parseConfig({ ...base, ...more })).homeOfDomain(domain)?.tenant,
+    );
+  const guests = { domains: ['a.example', 'g.example', '*'] };
+  t.deepEqual(homes({ tenants: { any: tenant('*'), a: tenant('a.example') }, guests }), ['a', null, 'any']);
+  t.deepEqual(homes({ tenants: { a: tenant('a.example') }, guests }), ['a', null, null]);
+  t.deepEqual(homes({ tenants: { a: tenant('a.example') } }), ['a', undefined, undefined]);
+  t.throws(() => homes({ tenants: { one: tenant('*'), two: tenant('*') } }), { message: /as the tenant "one" does/ });
+});

@@ -1,0 +1,209 @@
+import test from 'ava';
+import { routesOf } from '../support/contract.js';
+import { sendSigned } from '../support/s3-client.js';
+import { inSeconds, useWorld } from '../support/world.js';
+
+const w = useWorld(test, { adjust: (_, { storage }) => storage.put('m/f', 'x') });
+
+// Each row is tried on a fresh link to the folder m/: Alice (an owner) to Bob (above) to Carol (its signer) to Rita.
+// The key, the credential and the session that a route names are Rita's.
+const CALLERS = 'nobody stranger recipient signer above owner otherOwner admin guest service suspended'.split(' ');
+const all = (status) => Array(11).fill(status).join(' ');
+const signedIn = (status) => `401 ${Array(9).fill(status).join(' ')} 403`;
+const RECIPIENT = (status, others = 403) => `401 ${others} ${status} ${Array(7).fill(others).join(' ')} 403`;
+const SEES = '401 404 200 200 200 200 404 200 404 404 403';
+const MANAGES = (status) => `401 404 403 ${status} ${status} ${status} 404 ${status} 404 404 403`;
+const SIGNER = (status) => `401 404 403 ${status} 403 403 404 403 404 404 403`;
+const OWNER = (status) => `401 403 403 403 403 ${status} 403 403 403 403 403`;
+const ADMIN = (status) => `401 403 403 403 403 403 403 ${status} 403 403 403`;
+
+const passOn = ({ code }) => ({ bucket: 'reports', key: 'm/f', to: 'bob@partner.example', via: code });
+const shareForm = ({ code }) => ({ bucket: 'reports', item: '/m/f', to: 'bob@partner.example', via: code });
+const tomorrow = () => inSeconds(86_400).toISOString();
+
+/** A route, the answer for each caller, and the query or body. */
+const MATRIX = [
+  ['GET /s/:code', RECIPIENT(200)],
+  ['GET /s/:code', RECIPIENT(200), () => ({ zip: '' })],
+  ['GET /s/:code/f', RECIPIENT(200)],
+  ['HEAD /s/:code/f', RECIPIENT(200)],
+  ['PUT /s/:code/new', RECIPIENT(201)],
+  ['DELETE /s/:code/new', RECIPIENT(204)],
+  ['GET /_/healthz', all(200)],
+  ['GET /_/readyz', all(200)],
+  ['GET /_/assets/:name', all(200)],
+
+  ['GET /_/api/v1/openapi.json', all(200)],
+  ['POST /_/api/v1/device', all(201)],
+  ['POST /_/api/v1/device/token', all(403), () => ({ deviceCode: 'guess' })],
+  ...['me', 'keys', 'credentials', 'sessions', 'links', 'audit', 'audit/export'].map((path) => [
+    `GET /_/api/v1/${path}`,
+    signedIn(200),
+  ]),
+  ['POST /_/api/v1/keys', signedIn(201)],
+  ['POST /_/api/v1/keys/:id/retire', RECIPIENT(204, 404)],
+  ['DELETE /_/api/v1/keys/:id', RECIPIENT(204, 404)],
+  ['POST /_/api/v1/credentials', '401 404 201 403 403 403 404 403 404 404 403', ({ code }) => ({ link: code })],
+  ['GET /_/api/v1/credentials/:id', RECIPIENT(200, 404)],
+  ['DELETE /_/api/v1/credentials/:id', RECIPIENT(204, 404)],
+  ['DELETE /_/api/v1/sessions/:id', RECIPIENT(204, 404)],
+  ['POST /_/api/v1/links', RECIPIENT(201), passOn],
+  ['POST /_/api/v1/links', OWNER(201), () => passOn({})],
+  ['POST /_/api/v1/links/batch', RECIPIENT(201), (link) => ({ links: [passOn(link)] })],
+  ['POST /_/api/v1/shorten', SEES, ({ url }) => ({ url })],
+  ['GET /_/api/v1/links', SEES, ({ code }) => ({ under: code })],
+  ['GET /_/api/v1/links/:code', SEES],
+  ['POST /_/api/v1/links/:code/renew', SIGNER(200), () => ({ expiresAt: tomorrow() })],
+  ['GET /_/api/v1/links/:code/revocation', MANAGES(200)],
+  ['DELETE /_/api/v1/links/:code', MANAGES(204)],
+  ['GET /_/api/v1/access', signedIn(200), () => ({ bucket: 'reports' })],
+  ['GET /_/api/v1/audit', MANAGES(200), ({ code }) => ({ link: code })],
+  ['GET /_/api/v1/audit/export', MANAGES(200), ({ code }) => ({ link: code })],
+  ['GET /_/api/v1/audit/totals', MANAGES(200), ({ code }) => ({ link: code, by: 'link' })],
+  ['GET /_/api/v1/people', ADMIN(200)],
+  ...['suspend', 'resume', 'rebind', 'reset'].map((action) => [`POST /_/api/v1/people/:address/${action}`, ADMIN(204)]),
+  ['POST /_/api/v1/tenants/:tenant/rebind', ADMIN(204)],
+
+  ...['login', 'guest', 'guest/code'].map((path) => [`GET /_/auth/${path}`, all(200)]),
+  ['GET /_/auth/callback/:tenant', all(403)],
+  ['POST /_/auth/guest', all(403), ({ code }) => ({ link: code })],
+  ['POST /_/auth/guest/code', all(403), () => ({ code: 'guess' })],
+  ['GET /_/auth/device', signedIn(200)],
+  ['POST /_/auth/device', '401 400 400 400 400 400 400 400 400 403 403', () => ({ code: 'guess' })],
+  ['GET /_/', signedIn(302)],
+  ...['files', 'received', 'sent', 'keys', 'trail'].map((path) => [`GET /_/${path}`, signedIn(200)]),
+  ['GET /_/access', signedIn(200), () => ({ bucket: 'reports' })],
+  ['GET /_/trail', MANAGES(200), ({ code }) => ({ link: code })],
+  ['GET /_/files/:bucket/{*key}', OWNER(200)],
+  ['GET /_/preview', RECIPIENT(200), passOn],
+  ['GET /_/preview', OWNER(200), () => ({ bucket: 'reports', key: 'm/f' })],
+  ['GET /_/share', RECIPIENT(200), shareForm],
+  ['POST /_/share', RECIPIENT(200), shareForm],
+  ['GET /_/links/:code', SEES],
+  ['POST /_/links/:code/renew', SIGNER(303), () => ({ expiresAt: tomorrow().slice(0, 10) })],
+  ['GET /_/links/:code/revoke', MANAGES(200)],
+  ['POST /_/links/:code/revoke', MANAGES(303)],
+  ['POST /_/keys/new', signedIn(200)],
+  ['POST /_/keys/credentials', signedIn(200)],
+  ...['retire', 'revoke', 'delete-credential', 'end-session'].map((path) => [
+    `POST /_/keys/${path}`,
+    RECIPIENT(303, 404),
+    (_, id) => ({ id }),
+  ]),
+  ['GET /_/people', ADMIN(200)],
+  ['POST /_/people', ADMIN(303), () => ({ change: 'resume', address: 'zed@partner.example' })],
+  ['POST /_/auth/logout', all(303)],
+];
+
+async function freshLink() {
+  const can = { can: 'rwd' };
+  return w.carol.passOn(
+    await w.bob.passOn(await w.alice.share('m/', w.bob, can), w.carol, can),
+    w.callers.recipient,
+    can,
+  );
+}
+
+async function ritasOwn(route) {
+  const rita = w.callers.recipient;
+  if (/credential/.test(route)) return (await rita.must('POST', '/credentials', {})).id;
+  if (!/session/.test(route)) return (await rita.must('POST', '/keys', {})).id;
+  await rita.token();
+  return (await rita.must('GET', '/sessions')).items.find(({ kind }) => kind === 'token').id;
+}
+
+test.serial.before(async () => {
+  await w.alice.share('other', 'gus@guest.example');
+  const [recipient, suspended, guest] = [
+    await w.newPerson('rita@partner.example'),
+    await w.newPerson('sue@acme.example'),
+    await w.signInGuest('gus@guest.example'),
+  ];
+  w.callers = {
+    nobody: w.visitor(),
+    stranger: w.mallory,
+    recipient,
+    signer: w.carol,
+    above: w.bob,
+    owner: w.alice,
+    otherOwner: w.dana,
+    admin: w.ops,
+    guest,
+    service: w.billing,
+    suspended,
+  };
+  w.credentials = {};
+  for (const name of CALLERS.slice(1)) w.credentials[name] = await w.callers[name].must('POST', '/credentials', {});
+  await w.ops.must('POST', `/people/${suspended.email}/suspend`, {});
+  for (const caller of Object.values(w.callers)) await caller.fetch(`${w.url}/_/auth/guest`);
+});
+
+test.serial('the matrix names every route', (t) => {
+  t.deepEqual([...new Set(MATRIX.map(([route]) => route).filter((route) => route.includes('/_/')))].sort(), routesOf());
+});
+
+test.serial('lists show nothing to someone who has no part in it', async (t) => {
+  await w.callers.recipient.fetch(`${(await freshLink()).shortUrl}/f`);
+  for (const path of [
+    'api/v1/links',
+    'api/v1/audit',
+    'api/v1/audit/export',
+    'api/v1/audit/totals?by=person',
+    'api/v1/access?bucket=reports',
+    'access?bucket=reports',
+    'sent?role=managed',
+    'trail',
+  ]) {
+    const sees = await Promise.all(
+      CALLERS.map(async (name) => (await w.callers[name].fetch(`${w.url}/_/${path}`)).text.includes('rita@')),
+    );
+    t.deepEqual(
+      CALLERS.filter((name, index) => sees[index] && name !== 'recipient'),
+      ['signer', 'above', 'owner', 'admin'],
+      path,
+    );
+  }
+});
+
+test.serial('on the S3 face, only owners and recipients reach the object', async (t) => {
+  for (const [method, target, status] of [
+    ['GET', '/reports/m/f', 200],
+    ['PUT', '/reports/m/s3', 200],
+    ['DELETE', '/reports/m/s3', 204],
+  ]) {
+    const answers = await Promise.all(
+      CALLERS.slice(1).map(async (name) => (await sendSigned(w.url, w.credentials[name], method, target)).status),
+    );
+    t.deepEqual(answers, [403, status, status, status, status, 403, 403, 403, 403, 403]);
+  }
+});
+
+test.serial('every route gives every kind of caller its expected answer', async (t) => {
+  for (const [route, expected, inputOf] of MATRIX) {
+    const [method, pattern] = route.split(' ');
+    const [link, id] = [await freshLink(), await ritasOwn(route)];
+    const values = {
+      code: link.code,
+      id,
+      name: 'legate.css',
+      address: 'zed@partner.example',
+      tenant: 'acme',
+      bucket: 'reports',
+    };
+    const path = pattern.replace('{*key}', 'm/f').replace(/:(\w+)/g, (_, name) => values[name]);
+    const input = inputOf?.(link, id) ?? {};
+    const form = new URLSearchParams(input).toString();
+    const ask = {
+      method,
+      body: method === 'POST' ? (path.includes('/api/') ? JSON.stringify(input) : form) : undefined,
+    };
+    const answers = {};
+    // Rita goes last, so that what is hers still exists when the others ask.
+    for (const name of CALLERS.toSorted((a, b) => (a === 'recipient') - (b === 'recipient'))) {
+      answers[name] = (
+        await w.callers[name].fetch(`${w.url}${path}${method === 'GET' && form ? `?${form}` : ''}`, ask)
+      ).status;
+    }
+    t.is(CALLERS.map((name) => answers[name]).join(' '), expected, `${route} ${form}`);
+  }
+});

@@ -1,0 +1,85 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { collect } from '../../dist/paging.js';
+import { MIB, noise } from './world.js';
+
+/** Kills the server `kills` times under mixed load, then holds the database to all that a client was told. */
+export async function crashUnderLoad(w, { kills, seed }) {
+  await w.storage.put('crash/small', noise(4096));
+  await w.storage.put('crash/large', noise(4 * MIB));
+  const choices = fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: 10_000 });
+  let drawn = 0;
+  const draw = (below) => choices[drawn++ % choices.length] % below;
+
+  const share = () => w.alice.share('crash/', w.bob, { can: 'rw' });
+  const told = { links: [await share()], revoked: new Set(), served: [], wrong: [] };
+  const recent = () => told.links[Math.max(0, told.links.length - 1 - draw(8))];
+  const download = async (name) => {
+    const link = recent();
+    const wasRevoked = told.revoked.has(link);
+    const response = await w.bob.begin(`${link.shortUrl}/${name}`).answer;
+    if (response.statusCode === 200) told.served.push(response.headers['x-request-id']);
+    if (response.statusCode !== 410 && (wasRevoked || response.statusCode !== 200))
+      told.wrong.push(`${link.code} answered ${response.statusCode}`);
+    await response.toArray().finally(() => response.req.destroy());
+  };
+  const actions = [
+    async () => told.links.push(await share()),
+    async () => told.links.push(await w.bob.passOn(recent(), w.bob, { can: 'rw' })),
+    async (link = recent()) => (await w.alice.must('DELETE', `/links/${link.code}`), told.revoked.add(link)),
+    () => w.bob.fetch(`${recent().shortUrl}/up/${drawn}`, { method: 'PUT', body: 'x' }),
+    () => download('large'),
+    ...Array(4).fill(() => download('small')),
+  ];
+
+  for (let round = 0; round < kills; round++) {
+    let isUp = true;
+    const workers = Array.from({ length: 8 }, async () => {
+      while (isUp) await actions[draw(actions.length)]().catch(() => sleep(5));
+    });
+    const goal = told.served.length + 1 + draw(40);
+    for (const end = Date.now() + 20_000; told.served.length < goal && Date.now() < end;) await sleep(1);
+    await w.server.child.stop('SIGKILL');
+    isUp = false;
+    await Promise.all(workers);
+    await w.server.start();
+  }
+
+  const all = (path) => collect((after) => w.ops.must('GET', `${path}?limit=1000${after ? `&after=${after}` : ''}`));
+  const [links, records] = [new Map((await all('/links')).map((link) => [link.code, link])), await all('/audit')];
+  const recorded = (test, pick) => new Set(records.filter(test).map(pick));
+  const served = recorded(
+    ({ status }) => status === 200,
+    ({ requestId }) => requestId,
+  );
+  const written = recorded(
+    ({ operation, outcome }) => operation === 'write' && outcome === 'allowed',
+    ({ key }) => key,
+  );
+  const created = recorded(
+    ({ event }) => event === 'link-created',
+    ({ chain }) => chain.at(-1).code,
+  );
+  const uploads = await w.storage.client.listObjectsV2('reports', 'crash/up/', true).toArray();
+  return {
+    counts: {
+      kills,
+      links: told.links.length,
+      revocations: told.revoked.size,
+      downloads: told.served.length,
+      uploads: uploads.length,
+      records: records.length,
+    },
+    faults: [
+      ...told.wrong,
+      ...told.links.filter(({ code }) => !links.has(code)).map(({ code }) => `the link ${code} was lost`),
+      ...[...told.revoked]
+        .filter(({ code }) => links.get(code)?.state !== 'revoked')
+        .map(({ code }) => `the revocation of ${code} was lost`),
+      ...[...links.keys()].filter((code) => !created.has(code)).map((code) => `the link ${code} has no record`),
+      ...told.served.filter((id) => !served.has(id)).map((id) => `the download ${id} has no record`),
+      ...uploads.filter(({ name }) => !written.has(name)).map(({ name }) => `the upload ${name} has no record`),
+      ...((await w.server.command('audit', 'verify')).code === 0 ? [] : ['the trail does not verify']),
+    ],
+  };
+}
