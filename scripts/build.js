@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+
+if (process.argv.includes('--if-missing') && existsSync('dist/cli/main.js')) process.exit(0);
 
 rmSync('dist', { recursive: true, force: true });
 try {

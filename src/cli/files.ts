@@ -1,4 +1,3 @@
-import { createReadStream } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
@@ -111,12 +110,29 @@ export function addFileCommands(program: Command): void {
       const isInto = isFolder(link.key + inside);
       if (!isInto && files.length !== 1) throw new UsageError('That names one file. For a folder, end it with "/".');
 
+      const twin = new Map<string, string>();
+      for (const { path, name } of files) {
+        if (twin.has(name))
+          throw new UsageError(`${twin.get(name) ?? ''} and ${path} would both be stored as ${name}.`);
+        twin.set(name, path);
+      }
+
       const report = new Report(options);
       for (const { path, name } of files) {
         await report.add(path, async () => {
-          const { size } = await fs.stat(path);
-          const body = Readable.from(new Progress(name, size).follow(createReadStream(path)), { objectMode: false });
-          await client.upload(link.code, isInto ? inside + name : inside, body, { size });
+          const file = await fs.open(path);
+          try {
+            const { size } = await file.stat();
+            const chunks = new Progress(name, size).follow(file.createReadStream({ autoClose: false }));
+            await client.upload(
+              link.code,
+              isInto ? inside + name : inside,
+              Readable.from(chunks, { objectMode: false }),
+              { size },
+            );
+          } finally {
+            await file.close();
+          }
           return 'uploaded';
         });
       }

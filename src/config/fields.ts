@@ -85,7 +85,6 @@ export const subnet = matching((value) => {
 export const ownedFolder = matching(
   (key) =>
     isFolder(key) &&
-    !key.startsWith('/') &&
     !keyFault(key) &&
     key.split('/').every((segment) => segment === '{email}' || !/[{}]/.test(segment)),
   'a folder: "" for the whole bucket, or a key that ends in "/" and does not start with one; {email} fills a whole segment',

@@ -59,7 +59,13 @@ export class PoolDriver implements Driver {
   }
 
   async beginTransaction(session: Session): Promise<void> {
-    await session.connection.query(this.pool.begin).catch(unavailable);
+    try {
+      await session.connection.query(this.pool.begin);
+    } catch (error) {
+      // A begin that timed out may still run, and all that followed would then wait in a transaction that never commits.
+      await this.rollbackTransaction(session);
+      unavailable(error);
+    }
   }
 
   async commitTransaction(session: Session): Promise<void> {

@@ -34,6 +34,8 @@ export function isBucketName(name: string): boolean {
 /** Why Legate will not handle this key, if it will not. */
 export function keyFault(key: string): string | undefined {
   if (/(^|\/)\.\.?(\/|$)/.test(key)) return 'A key may not have a "." or ".." segment.';
+  // MinIO drops the slash, and would serve another key than the one that was checked.
+  if (key.startsWith('/')) return 'A key may not start with "/".';
   if (key.includes('\0') || !key.isWellFormed()) return 'A key must be Unicode text without NUL characters.';
   if (Buffer.byteLength(key) > MAX_KEY_BYTES) return `A key may have at most ${MAX_KEY_BYTES} bytes.`;
   return undefined;

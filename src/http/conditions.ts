@@ -11,6 +11,15 @@ export function isConditional(headers: IncomingHttpHeaders): boolean {
   );
 }
 
+/** A header on a write that Legate cannot honour. To ignore it would destroy what the caller meant to keep. */
+export function unkeptCondition(method: string, headers: IncomingHttpHeaders): string | undefined {
+  if (method === 'GET' || method === 'HEAD') return undefined;
+  const asksForNew = method !== 'DELETE' && headers['if-none-match'] === '*';
+  return ['if-match', 'if-unmodified-since', 'content-range', ...(asksForNew ? [] : ['if-none-match'])].find(
+    (name) => name in headers,
+  );
+}
+
 /** RFC 9110 section 13.2.2, in its order. Storage servers each miss parts of it, so none is relied on. */
 export function evaluate(method: string, headers: IncomingHttpHeaders, object: Validators): Outcome {
   const modified = parseDate(object.lastModified);

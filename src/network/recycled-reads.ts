@@ -45,10 +45,10 @@ export function writeAndRecycle(sink: Writable, chunk: Buffer): boolean {
     sink instanceof ServerResponse && sink.write === ServerResponse.prototype.write && sink.socket instanceof Socket;
   if (!isWhole || !isPlain) return sink.write(chunk);
   const { socket } = sink;
-  // Node reports a write that a closed socket cut short as done.
-  return sink.write(chunk, (error) =>
-    (error ?? socket?.destroyed === true) ? undefined : void free.push(Buffer.from(chunk.buffer)),
-  );
+  return sink.write(chunk, (error) => {
+    // Node reports a write that a closed socket cut short as done.
+    if (!error && !socket?.destroyed) free.push(Buffer.from(chunk.buffer));
+  });
 }
 
 /** A read that fills the scratch buffer shows that more is waiting, so the next one gets a slab. */

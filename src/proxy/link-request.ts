@@ -48,7 +48,7 @@ function parse({ path, query }: Target): LinkRequest {
   if (!isCode(code)) throw malformed('Its code must be 24 lower-case hex digits.');
   const inside = decode(rest);
   if (inside === undefined) throw malformed('Its path is not percent-encoded UTF-8.');
-  requireSoundKey(inside);
+  requireSoundKey(inside.replace(/^\/+/, ''));
   return { code, inside, ...parseOptions(query) };
 }
 

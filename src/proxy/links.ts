@@ -4,9 +4,10 @@ import type { Page } from '../paging.js';
 import { lastLink, type Chain } from '../delegation/chain.js';
 import type { Objection } from '../delegation/decide.js';
 import { isFolder, type Resource } from '../delegation/resource.js';
-import { hasCode, LegateError, type ErrorDetails } from '../errors.js';
+import { hasCode, invalid, LegateError, type ErrorDetails } from '../errors.js';
 import { contentHeaders, declaredLength, openBody } from '../http/body.js';
 import { identify, isForgedWrite, sendToProvider, wrongOrigin } from '../http/caller.js';
+import { unkeptCondition } from '../http/conditions.js';
 import { listFolder, type FolderItem } from '../http/listing.js';
 import { relay } from '../http/relay.js';
 import { isBrowser, isReading, originOf, redirect, type Target } from '../http/request.js';
@@ -56,6 +57,8 @@ export async function serveLink(
   }
   const pass = await gate.admit(attempt, (objection) => offerAnotherAccount(services, objection, next));
   if (isForgedWrite(ctx, services, caller)) await gate.refuse(pass, wrongOrigin());
+  const condition = unkeptCondition(ctx.method, ctx.req.headers);
+  if (condition) throw invalid(`A write through a link cannot take the header ${condition}.`);
   return perform(ctx, services, pass, request, folderPage);
 }
 
@@ -138,9 +141,6 @@ function offerAnotherAccount(
 }
 
 async function put(ctx: Context, { writes }: Services, pass: Pass): Promise<void> {
-  // RFC 9110 sections 13.1.1 and 14.5: to ignore either would replace what the caller meant to keep.
-  const unsupported = ['content-range', 'if-match'].find((name) => ctx.get(name));
-  if (unsupported) throw new LegateError('invalid-request', `An upload cannot take the header ${unsupported}.`);
   const headers = { 'content-type': lookup(pass.resource.key) || 'application/octet-stream', ...contentHeaders(ctx) };
   const incoming = { length: declaredLength(ctx), open: () => openBody(ctx) };
   const { etag } = await writes.put(pass, incoming, { headers, metadata: {} }, ctx.get('if-none-match') === '*');

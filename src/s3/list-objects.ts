@@ -5,7 +5,7 @@ import type { Pass } from '../sharing/gate.js';
 import { badRequest } from '../sigv4/verify.js';
 import type { Call } from './call.js';
 import { mergedListing, widest, type Listed } from './merged-listing.js';
-import { requireSoundKey, wholeNumber } from './operation.js';
+import { wholeNumber } from './operation.js';
 
 /** Both versions of ListObjects. The continuation token is the last name shown, so it can reveal no other. */
 export async function listObjects(
@@ -20,8 +20,6 @@ export async function listObjects(
   );
   const start = given('start-after') ?? given('marker');
   const most = Math.min(wholeNumber(query, 'max-keys', 1000), 1000);
-  // A prefix may end in a dot, as `a/.` does on the way to `a/.profile`.
-  requireSoundKey(prefix.replace(/\.\.?$/, 'x'));
   if (encoding && encoding !== 'url') throw badRequest('InvalidArgument', 'encoding-type must be url.');
 
   const readable = widest(

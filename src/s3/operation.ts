@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { keyFault } from '../delegation/resource.js';
+import { isBucketName, keyFault } from '../delegation/resource.js';
 import { LegateError } from '../errors.js';
+import { unkeptCondition } from '../http/conditions.js';
 import type { Target } from '../http/request.js';
 import type { Use } from '../sharing/gate.js';
 import { badRequest, decoded, decodeQuery } from '../sigv4/verify.js';
@@ -85,8 +86,12 @@ export function parseOperation(method: string, target: Target, headers: Incoming
   const pairs = decodeQuery(target.query);
   const query = new Map(pairs);
   if (query.size < pairs.length) throw badRequest('InvalidArgument', 'A parameter is given twice.');
-  if (`${bucket}${pairs.join()}`.includes('\0')) throw badRequest('InvalidArgument', 'The URL holds a NUL character.');
+  if (pairs.join().includes('\0')) throw badRequest('InvalidArgument', 'The URL holds a NUL character.');
+  if (bucket !== '' && !isBucketName(bucket))
+    throw badRequest('InvalidBucketName', 'That is not the name of a bucket.');
   requireSoundKey(key);
+  // A prefix may end in a dot, as `a/.` does on the way to `a/.profile`.
+  requireSoundKey(query.get('prefix')?.replace(/\.$/, 'x') ?? '');
 
   const on = key ? 'object' : bucket ? 'bucket' : 'service';
   const [name, shape] =
@@ -98,11 +103,11 @@ export function parseOperation(method: string, target: Target, headers: Incoming
   const stray = [...query.keys()].find((parameter) => !known.includes(parameter));
   if (stray !== undefined) throw notImplemented(`the parameter "${stray}"`);
 
+  const condition = shape.use === 'read' ? undefined : unkeptCondition(method, headers);
   for (const [header, value] of Object.entries(headers)) {
     const isPlain = !Object.hasOwn(HARMLESS, header) || HARMLESS[header]?.includes(String(value));
-    const isCondition = header === 'if-match' || (header === 'if-none-match' && value !== '*');
-    if (UNSUPPORTED.test(header) || !isPlain || (isCondition && shape.use !== 'read'))
-      throw notImplemented(`the header ${header}`);
+
+    if (UNSUPPORTED.test(header) || !isPlain || header === condition) throw notImplemented(`the header ${header}`);
   }
   return { name, use: shape.use, bucket, key, query } as Operation;
 }

@@ -7,6 +7,7 @@ import { HttpsProxyAgent } from 'https-proxy-agent';
 import type { Context } from 'koa';
 import { getProxyForUrl } from 'proxy-from-env';
 import type { Settings } from '../config/settings.js';
+import { invalid } from '../errors.js';
 import { sendContinue } from '../http/body.js';
 import { breakConnection } from '../http/connection.js';
 import { sandboxFor } from '../http/content-safety.js';
@@ -65,11 +66,15 @@ export class Passthrough {
     const candidates = this.settings.hasBucket(bucket)
       ? [storage[buckets[bucket]?.storage ?? '']]
       : Object.values(storage);
-    return reachesMinioRoutes(path) ? undefined : candidates.find((candidate) => candidate?.passthrough)?.endpoint;
+    return !path.startsWith('/') || reachesMinioRoutes(path)
+      ? undefined
+      : candidates.find((candidate) => candidate?.passthrough)?.endpoint;
   }
 
   async forward(ctx: Context, endpoint: string): Promise<void> {
     const { req, res } = ctx;
+    if (req.headers.trailer && !req.headers['transfer-encoding'])
+      throw invalid('Only a chunked body can have trailers.');
     const answer = await this.#send(ctx, new URL(endpoint));
     for (const name of res.getHeaderNames()) res.removeHeader(name);
     const isOurs = ([name]: Pair): boolean =>

@@ -5,7 +5,7 @@ import { hopsOf, type Chain, type Hop } from '../delegation/chain.js';
 import { decide, objectionTo, type Objection, type Reason } from '../delegation/decide.js';
 import type { Person } from '../delegation/person.js';
 import { refusal } from '../delegation/refusal.js';
-import type { Resource } from '../delegation/resource.js';
+import { covers, type Resource } from '../delegation/resource.js';
 import type { ErrorDetails, LegateError } from '../errors.js';
 import { MINUTE, RateLimit } from '../network/rate-limit.js';
 import { unixNow } from '../time.js';
@@ -14,7 +14,7 @@ import { unixNow } from '../time.js';
 export const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
 export type Use = keyof typeof NEEDS;
 
-const UNFOUNDED = new Set<Reason | undefined>(['not-owner', 'broken-chain']);
+const UNFOUNDED = new Set<Reason | undefined>(['not-owner', 'broken-chain', 'outside-scope']);
 
 /** Someone's try at a resource through a chain. */
 export interface Attempt {
@@ -54,14 +54,7 @@ export class Gate {
   async admit(attempt: Attempt, offer?: (objection: Objection) => ErrorDetails | undefined): Promise<Pass> {
     const objection = this.objection(attempt);
     if (!objection) return attempt as Pass;
-    const { chain, person } = attempt;
-    // A link that its signer had no right to make could name anyone, so it stays out of the record's chain.
-    const unfounded = !('last' in chain) && UNFOUNDED.has(objectionTo(chain, 0, ['revoked'])?.reason);
-    const links = (unfounded ? chain.links.slice(0, -1) : chain.links).filter(({ authentic }) => authentic);
-    return this.refuse(
-      { ...attempt, chain: { ...chain, links } },
-      refusal(objection, chain, person, offer?.(objection)),
-    );
+    return this.refuse(asRecorded(attempt), refusal(objection, attempt.chain, attempt.person, offer?.(objection)));
   }
 
   /** Records the refusal, then throws it. */
@@ -79,6 +72,21 @@ export class Gate {
   record(pass: Pass, details: Details = {}, event = 'access'): Promise<void> {
     return this.trail.record(toEvent(pass, event, details));
   }
+}
+
+/** What a refused attempt may put in the trail. Its caller chose both the chain and the resource. */
+function asRecorded(attempt: Attempt): Attempt {
+  const { chain } = attempt;
+  // A link that its signer had no right to make could name anyone.
+  const unfounded = !('last' in chain) && UNFOUNDED.has(objectionTo(chain, 0, ['revoked'])?.reason);
+  const links = (unfounded ? chain.links.slice(0, -1) : chain.links).filter(({ authentic }) => authentic);
+  // Filed under a resource of the caller's own, the record would show them someone else's chain.
+  const last = links.at(-1);
+  return {
+    ...attempt,
+    chain: { ...chain, links },
+    resource: last && !covers(last, attempt.resource) ? last : attempt.resource,
+  };
 }
 
 function toEvent(attempt: Partial<Attempt> & Pick<Attempt, 'origin'>, event: string, details: Details): AuditEvent {

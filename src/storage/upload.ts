@@ -15,7 +15,11 @@ let gathering = 0;
 
 async function gather(slicer: Slicer, length: number): Promise<Payload> {
   const chunks: Buffer[] = [];
-  for await (const chunk of slicer.take(length)) chunks.push(chunk);
+  let joined = 0;
+  for await (const chunk of slicer.take(length)) {
+    // A sender can make every byte a chunk of its own, and each costs a hundred times that.
+    if (chunks.push(chunk) - joined >= 1024) joined = chunks.push(Buffer.concat(chunks.splice(joined)));
+  }
   return { chunks, length: chunks.reduce((sum, chunk) => sum + chunk.length, 0) };
 }
 

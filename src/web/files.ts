@@ -73,8 +73,11 @@ export async function admit(
   use: Use,
   via?: string,
 ): Promise<Pass> {
-  const chain = via ? await chains.get(via) : chains.direct(resource.bucket);
-  return gate.admit({ chain, person: caller.person, use, resource, origin });
+  const stored = via ? await chains.get(via) : undefined;
+  const attempt = { chain: stored ?? chains.direct(resource.bucket), person: caller.person, use, resource, origin };
+  // The link itself comes first, or a stranger could tell a right guess at its key from a wrong one.
+  if (stored) await gate.admit({ ...attempt, resource: stored.last });
+  return gate.admit(attempt);
 }
 
 async function preview(visit: SignedInVisit): Promise<Outcome> {

@@ -1,4 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import test from 'ava';
 import { faultyWire } from '../support/faulty-wire.js';
@@ -98,6 +99,12 @@ test.serial('put and get carry a folder of awkward names, and get replaces nothi
   await w.atBob.ok('get', shortUrl, '--force');
   t.is(readFileSync(w.atBob.path('both/out/sub/a+b'), 'utf8'), 'a+b');
   t.regex((await w.atBob('put', shortUrl, 'out/sub/a+b', 'out')).err, /may not overwrite/);
+  t.regex((await w.atBob('put', shortUrl, 'out/sub/a+b', 'both/out/sub/a+b')).err, /would both be stored as a\+b/);
+
+  const unreadable = createServer().listen(w.atBob.path('socket'));
+  const partly = await w.atBob('put', shortUrl, 'socket', 'out/sub/50%');
+  unreadable.close();
+  t.like(partly, { code: 1, out: 'uploaded out/sub/50%\n' });
 });
 
 test.serial('get resumes a broken download, and starts again if the file was replaced', async (t) => {

@@ -211,3 +211,36 @@ test.serial('a signer who has not signed in lately stores no new link, and their
   delete w.config.limits.signerFreshness;
   await w.server.restart();
 });
+
+test('a refusal shows its caller neither the link’s chain nor whether they guessed its key', async (t) => {
+  const link = await w.bob.passOn(await w.alice.share('hidden/name', w.bob), 'zoe@partner.example');
+  for (const key of ['dana/x', 'hidden/name', 'hidden/other']) {
+    t.is(await w.dana.tries(`${w.url}/_/preview?via=${link.code}&bucket=reports&key=${key}`), '403 wrong-recipient');
+  }
+  const own = signOutside(w.url, await w.dana.must('POST', '/keys', {}), 'reports/dana/x', {
+    to: w.dana.email,
+    via: link.code,
+  });
+  t.is(await w.dana.tries(own.url), '403 broken-chain');
+  t.notRegex(JSON.stringify(await w.dana.records()), /zoe/);
+  t.is((await w.alice.records({ link: link.code, actor: w.dana.email })).length, 4);
+});
+
+test.serial(
+  'a leading slash, which MinIO would drop, is refused, and so is a condition that a write cannot keep',
+  async (t) => {
+    const { shortUrl, code } = await w.alice.share('', w.mallory, { can: 'rwd' });
+    t.teardown(() => w.alice.must('DELETE', `/links/${code}`));
+    t.is(await w.mallory.tries(`${shortUrl}//alice2/x`), '400 malformed-link');
+    for (const method of ['PUT', 'DELETE']) {
+      for (const headers of [
+        { 'if-match': '"old"' },
+        { 'if-none-match': '"old"' },
+        { 'if-unmodified-since': 'Mon, 01 Jan 2001 00:00:00 GMT' },
+      ]) {
+        t.is(await w.mallory.tries(`${shortUrl}/alice2/x`, { method, headers }), '400 invalid-request');
+      }
+    }
+    t.is(String(await w.storage.get('alice2/x')), 'bytes');
+  },
+);

@@ -97,6 +97,10 @@ test.serial('no route answers 500, or hangs, whatever its input', async (t) => {
       t.true((await sendSigned(w.url, credential, 'GET', target)).status < 500, target);
     }
   }
+  const stranger = await w.mallory.must('POST', '/credentials', {});
+  const long = noise(3000).toString('hex');
+  for (const target of [`/${long}/k`, `/reports?prefix=${long}`])
+    t.is((await sendSigned(w.url, stranger, 'GET', target)).status, 400);
   for (const line of [
     'OPTIONS * HTTP/1.1',
     'GET http://x/s/\xff HTTP/1.1',

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import test from 'ava';
@@ -97,5 +98,16 @@ test('MinIO’s own routes are never reached', async (t) => {
     '/MINIO/admin/v3/info',
   ]) {
     t.is(await w.visitor().tries(w.url + path), '403 not-permitted', path);
+  }
+});
+
+test('an absolute target of another scheme, or trailers with no body, is refused', async (t) => {
+  for (const [head, status] of [
+    ['GET ftp://127.0.0.1/minio/health/live HTTP/1.1', 403],
+    ['GET /reports/x HTTP/1.1\r\nTrailer: x', 400],
+  ]) {
+    const socket = connect(w.port, '127.0.0.1');
+    socket.write(`${head}\r\nHost: x\r\nConnection: close\r\n\r\n`);
+    t.is((await text(socket)).slice(9, 12), String(status));
   }
 });

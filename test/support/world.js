@@ -145,6 +145,7 @@ export async function startWorld({
   engine = process.env.LEGATE_TEST_ENGINE,
   adjust,
   publicUrl,
+  signedOut,
   launch = serve,
   ...serveOptions
 } = {}) {
@@ -239,7 +240,8 @@ export async function startWorld({
 
   await adjust?.(world.config, world);
   world.server = await launch(world.config, { folder, ...serveOptions });
-  for (const { email } of Object.values(world.accounts).flat()) world[email.split('@')[0]] = await world.signIn(email);
+  for (const { email } of signedOut ? [] : Object.values(world.accounts).flat())
+    world[email.split('@')[0]] = await world.signIn(email);
   return world;
 }
 

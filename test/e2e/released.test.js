@@ -1,0 +1,45 @@
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import test from 'ava';
+import { signOutside } from '../support/outside-signer.js';
+import { query } from '../support/postgres.js';
+import { stopAll } from '../support/processes.js';
+import { sendSigned } from '../support/s3-client.js';
+import { startWorld } from '../support/world.js';
+
+test.afterEach.always(stopAll);
+
+for (const release of readdirSync('test/fixtures').filter((name) => name.startsWith('release-'))) {
+  for (const engine of ['sqlite', 'postgres']) {
+    test.serial(`what ${release} stored in ${engine} opens whole`, async (t) => {
+      const read = (name) => readFileSync(`test/fixtures/${release}/${name}`);
+      const facts = JSON.parse(read(`${engine}.json`));
+      const w = await startWorld({
+        engine,
+        signedOut: true,
+        async adjust(config, { storage }) {
+          config.limits = facts.limits;
+          await storage.put('kept/日 +.txt', 'kept');
+          if (engine === 'sqlite')
+            writeFileSync(config.database.slice('sqlite:'.length), gunzipSync(read('sqlite.db.gz')));
+          else await query(config.database, gunzipSync(read('postgres.sql.gz')).toString());
+        },
+      });
+      for (const [who, session] of Object.entries(facts.sessions))
+        (w[who] = w.visitor()).cookies.set('legate_session', session);
+
+      t.like(await w.ops.records(), facts.records);
+      t.like(JSON.parse(JSON.stringify((await w.ops.must('GET', '/links')).items).replaceAll(w.url, '')), facts.links);
+      for (const { who, target, outcome } of facts.visits) t.is(await w[who].tries(w.url + target), outcome);
+      t.is(
+        await w
+          .withToken(facts.token)
+          .tries(signOutside(w.url, facts.key, 'reports/kept/', { to: 'bob@partner.example' }).url),
+        '200',
+      );
+      t.is((await sendSigned(w.url, facts.credential, 'GET', '/reports/kept/%E6%97%A5%20%2B.txt')).text, 'kept');
+      const { seq, hash } = facts.records.at(-1);
+      t.like(await w.server.command('audit', 'verify', '--head', `${seq}:${hash}`), { code: 0 });
+    });
+  }
+}
