@@ -6,6 +6,7 @@ import { install } from '../test/support/programs.js';
 import { makeCertificate, startMinio } from '../test/support/storage.js';
 import { MIB, noise, serve, startWorld } from '../test/support/world.js';
 import { cpuSeconds, LARGE, large, printTable, slowReaders, SMALL, small, spread } from './load.js';
+import { reportOnReplicas } from './replicas.js';
 import { cookieOf, startCeiling, startOauth2Proxy, toLogFile } from './rivals.js';
 import { seed } from './seed.js';
 
@@ -62,6 +63,7 @@ if (wants('million')) {
   await seed(full.world, { links: 1e6, records: 1e6 });
   addSmall('4 KiB, Legate, a million stored', await full.at('small'));
 }
+let replicas;
 if (wants('postgres')) {
   const first = await legate(storage, { engine: 'postgres' });
   const second = await serve(
@@ -70,6 +72,7 @@ if (wants('postgres')) {
   );
   const target = await first.at('small');
   servers.push(second.child.pid);
+  replicas = { world: first.world, second };
   addSmall('4 KiB, Legate, PostgreSQL', target);
   addSmall('4 KiB, Legate, two replicas', {
     ...target,
@@ -143,6 +146,7 @@ const details = [...loads].map(([name, { results, unit, target }]) => {
 });
 printTable(['Load', 'Median', '99th percentile', 'Proxy’s CPU', 'Peak memory'], details);
 
+if (replicas) await reportOnReplicas(replicas);
 if (wants('slow')) {
   const leave = await slowReaders(await ours.at('large'), 500);
   const beside = await small(await ours.at('small'), SECONDS);

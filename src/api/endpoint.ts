@@ -1,6 +1,8 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
 import type { Origin } from '../audit/record.js';
+import type { Person } from '../delegation/person.js';
+import { LegateError } from '../errors.js';
 import { readJson } from '../http/body.js';
 import { requireAdmin, requireCaller } from '../http/caller.js';
 import { originOf, parseInput } from '../http/request.js';
@@ -53,11 +55,19 @@ export function endpoint<Path, Query, Body, Answer = void>(
   return {
     ...description,
     async serve(ctx, services) {
-      const caller = await requireCaller(ctx, services);
-      if (description.access === 'admin') requireAdmin(services, caller.person);
-      await run(ctx, services, description, (input) =>
-        handle({ ...input, caller, act: { by: caller.person, origin: input.origin } }, services),
-      );
+      let by: Person | undefined;
+      try {
+        const caller = await requireCaller(ctx, services);
+        by = caller.person;
+        if (description.access === 'admin') requireAdmin(services, by);
+        await run(ctx, services, description, (input) =>
+          handle({ ...input, caller, act: { by: caller.person, origin: input.origin } }, services),
+        );
+      } catch (error) {
+        const isRefusal = error instanceof LegateError && [401, 403, 404].includes(error.status);
+        if (isRefusal) services.gate.countRefusal(by, originOf(ctx, services));
+        throw error;
+      }
     },
   };
 }

@@ -10,7 +10,7 @@ import { fillVariables, readText, type Surroundings } from './variables.js';
 export function loadConfig(file: string, env: NodeJS.ProcessEnv = process.env): Config {
   let text: string;
   try {
-    text = readText(file);
+    text = readText(file).replace(/\r\n?/g, '\n');
   } catch (error) {
     const message = `It cannot be read as UTF-8 text: ${explain(error)}. "legate init" writes a new config.`;
     throw new ConfigError(file, [{ path: [], message }]);

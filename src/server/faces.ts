@@ -23,9 +23,14 @@ export function createRouter(services: Services): Router {
   router.get('/_/healthz', (ctx) => {
     ctx.body = { status: 'ok' };
   });
+  // Anyone may ask, so those who ask together share one turn at the write lock.
+  let asking: Promise<unknown> | undefined;
   // Storage and providers are left out: one that is down is down for every replica, and the rest still works.
   router.get('/_/readyz', async (ctx) => {
-    await services.database.write((tx) => tx.selectFrom('state').selectAll().execute());
+    asking ??= services.database
+      .write((tx) => tx.selectFrom('state').selectAll().execute())
+      .finally(() => (asking = undefined));
+    await asking;
     ctx.body = { status: 'ok' };
   });
   addApiRoutes(router, services);

@@ -24,6 +24,7 @@ test('a config as people really save it reads as the clean one does', (t) => {
   writeFileSync(join(folder, 'secret'), `\uFEFF${ENV.LEGATE_SECRET}\r\n`);
   const variants = [
     `\uFEFF${EXAMPLE.replaceAll('\n', '\r\n')}`,
+    EXAMPLE.replaceAll('\n', '\r'),
     Buffer.from(`\uFEFF${EXAMPLE}`, 'utf16le'),
     EXAMPLE.replace('${LEGATE_SECRET}', '${file:secret}'),
     EXAMPLE.replace('[acme.example]', '[ACME.Example]').replace('ops@acme', 'Ops@Acme'),

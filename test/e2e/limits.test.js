@@ -133,6 +133,7 @@ test.serial('past each limit there is a clear refusal, and honest use goes on', 
     '403 wrong-recipient',
     '429 rate-limited',
   ]);
+  t.is(await w.mallory.asks('GET', `/links/${folder.code}`), '429 rate-limited');
   t.regex((await w.mallory.fetch(folder.url)).headers['retry-after'], /^\d+$/);
   t.deepEqual(await repeat(6, () => w.bob.tries(folder.url)), Array(6).fill('200'));
   t.deepEqual(await repeat(3, () => w.visitor().tries(`${w.url}/_/auth/login?tenant=acme`, from('192.0.2.1'))), [
