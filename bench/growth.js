@@ -62,7 +62,7 @@ await get('Records of a folder', w.ops, '/audit?bucket=reports&prefix=seeded/7/&
 await get('Records that an owner of nearly all may read', w.alice, '/audit?order=desc');
 await get('Records that an owner of one link may read', w.dana, '/audit?order=desc');
 await get('Records of the tree, oldest first', w.alice, `/audit?link=${top}`);
-await get('Records of the tree, newest first, long after its use', w.alice, `/audit?link=${top}&order=desc`);
+await get('Records of the tree, newest first', w.alice, `/audit?link=${top}&order=desc`);
 await get('Dry run of revoking the tree', w.alice, `/links/${top}/revocation`, 1);
 await time('Revoking the tree', () => w.alice.must('DELETE', `/links/${top}`), 1);
 await get('Totals of the whole trail', w.ops, '/audit/totals?by=tenant', 1);

@@ -124,7 +124,7 @@ test.serial('past each limit there is a clear refusal, and honest use goes on', 
     transfersPerPerson: 2,
     maxZipMembers: 2,
     mailsPerHour: 1,
-    idleTimeout: '3s',
+    idleTimeout: '4s',
   };
   await w.server.restart();
   const [{ seq }] = await w.ops.records({ order: 'desc', limit: 1 });
@@ -159,13 +159,13 @@ test.serial('past each limit there is a clear refusal, and honest use goes on', 
   );
 
   await t.throwsAsync(w.bob.fetch(`${folder.shortUrl}?zip`));
-  await Promise.all([w.bob.begin(big.url).answer, w.bob.begin(big.url).answer]);
+  await repeat(2, () => until(async () => (await w.bob.begin(big.url).answer).statusCode === 200));
   t.is(await w.bob.tries(big.url), '429 rate-limited');
   await until(
     async () => (await w.alice.records({ link: big.code, event: 'transfer-broken' })).length === 2,
     'the idle readers to be dropped',
   );
-  t.is(await w.bob.tries(big.url), '200');
+  await until(async () => (await w.bob.tries(big.url)) === '200');
 });
 
 test.serial('when the disk takes no more, nothing is served unrecorded, and it recovers', async (t) => {

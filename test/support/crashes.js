@@ -57,7 +57,7 @@ export async function crashUnderLoad(w, { kills, seed }) {
     ({ key }) => key,
   );
   const created = recorded(
-    ({ event }) => event === 'link-created',
+    ({ event }) => event === 'link-created' || event === 'link-stored',
     ({ chain }) => chain.at(-1).code,
   );
   const uploads = await w.storage.client.listObjectsV2('reports', 'crash/up/', true).toArray();

@@ -108,7 +108,7 @@ function fromApt({ apt }) {
 export function install(names) {
   for (const name of names) {
     for (const source of PROGRAMS[name].aptFirst ? [fromApt, fromConda] : [fromConda, fromApt]) {
-      if (find(name)) break;
+      if (find(name) || !PROGRAMS[name][source === fromApt ? 'apt' : 'conda']) continue;
       console.log(`Looking for ${name} in ${source === fromApt ? 'the system’s packages' : 'conda-forge'}`);
       try {
         source(PROGRAMS[name]);

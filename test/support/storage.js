@@ -35,6 +35,7 @@ function describe(child, port, accessKeyId, secretAccessKey, tls) {
     useSSL: Boolean(tls),
     transportAgent: tls && new Agent({ ca: readFileSync(tls.cert) }),
     region: 'us-east-1',
+    retryOptions: { disableRetry: true },
     accessKey: accessKeyId,
     secretKey: secretAccessKey,
   });
@@ -80,6 +81,7 @@ export async function startMinio({ buckets = ['reports', 'archive'], tls, env } 
   );
   await listening(child, port);
   const storage = describe(child, port, user, password, tls);
+
   await until(() => storage.client.listBuckets().catch(() => false), 'MinIO');
   for (const bucket of buckets) await storage.client.makeBucket(bucket);
   storage.mc = (...args) =>
