@@ -15,7 +15,7 @@ export interface Letter {
 export function toText({ lead, quote, code, links = [], footer }: Letter): string {
   const oneLine = (text: string): string => text.replace(/[\p{Cc}\u2028\u2029]+/gu, ' ');
   const items = links.map(({ label, url, note }) => `${oneLine(label)}${note ? ` (${note})` : ''}\n${url}`);
-  return `${[oneLine(lead), quote?.replace(/^/gm, '> '), code, ...items, footer].filter(Boolean).join('\n\n')}\n`;
+  return `${[oneLine(lead), quote && quote.replace(/^/gm, '> '), code, ...items, footer].filter(Boolean).join('\n\n')}\n`;
 }
 
 export function toHtml({ lead, quote, code, links = [], footer }: Letter): string {

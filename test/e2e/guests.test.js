@@ -72,7 +72,8 @@ test('links made together send one mail a person, in which users’ text stays t
     );
   t.notRegex(mail.html, /<script>|<b>/);
 
-  await w.alice.must('POST', '/links', { ...links[0], to: 'm3@guest.example' });
+  await w.alice.must('POST', '/links', { ...links[0], to: 'm3@guest.example', message: undefined });
+  t.notRegex(w.mailsTo('m3@guest.example')[0].text, /^>/m);
   t.is(w.mailsTo('m3@guest.example')[0].subject, 'alice@acme.example shared a<b> Bcc: x@y with you');
   t.is(
     await w.alice.asks('POST', '/links/batch', {
