@@ -9,6 +9,7 @@ import { query } from '../test/support/postgres.js';
 import { CLI, startWorld } from '../test/support/world.js';
 import { printTable, spread } from './load.js';
 import { seed } from './seed.js';
+import { collect } from '../dist/paging.js';
 
 const [engine = 'sqlite', scale = 1] = process.argv.slice(2);
 const size = { links: 10_000 * scale, tree: 1000 * scale, records: 1e6 * scale, objects: 10_000 * scale };
@@ -63,7 +64,17 @@ await get('Records that an owner of nearly all may read', w.alice, '/audit?order
 await get('Records that an owner of one link may read', w.dana, '/audit?order=desc');
 await get('Records of the tree, oldest first', w.alice, `/audit?link=${top}`);
 await get('Records of the tree, newest first', w.alice, `/audit?link=${top}&order=desc`);
-await get('Dry run of revoking the tree', w.alice, `/links/${top}/revocation`, 1);
+await get('Records of the tree’s folder, newest first', w.ops, '/audit?bucket=reports&prefix=tree/&order=desc');
+await get('Dry run of revoking the tree, one page', w.alice, `/links/${top}/revocation`);
+await time(
+  'The same, all pages',
+  () =>
+    collect(async (after) => ({
+      items: [],
+      ...(await w.alice.must('GET', `/links/${top}/revocation?limit=1000${after ? `&after=${after}` : ''}`)),
+    })),
+  1,
+);
 await time('Revoking the tree', () => w.alice.must('DELETE', `/links/${top}`), 1);
 await get('Totals of the whole trail', w.ops, '/audit/totals?by=tenant', 1);
 await time(

@@ -74,7 +74,7 @@ export async function seed(world, { links, tree = 0, records }) {
     const time = new Date().toISOString();
     const rows = indexes.map((index) => {
       // A link is used several times close together, as real ones are.
-      const link = made[Math.floor((index / records) * made.length + (index % 97)) % made.length];
+      const link = made[Math.min(Math.floor((index / records) * made.length + (index % 97)), made.length - 1)];
       const chain = (link.isChild ? [made[0], link] : [link]).map(hop);
       const read = {
         operation: 'read',

@@ -32,19 +32,3 @@ export function splitQuery(query: string): [name: string, value: string][] {
 export function compareUtf8(left: string, right: string): number {
   return Buffer.compare(Buffer.from(left), Buffer.from(right));
 }
-
-/** Sizes for people, in powers of 1,024. */
-export function formatSize(bytes: number): string {
-  const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
-  const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
-  const amount = bytes / 1024 ** power;
-  return `${Number(amount.toFixed(amount < 10 ? 1 : 0))} ${units[power] ?? ''}`;
-}
-
-/** Users' text with its control characters written out, so that it cannot steer a terminal or forge a line. */
-export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu,
-    (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}

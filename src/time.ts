@@ -1,4 +1,8 @@
-const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800, y: 31_536_000 };
+export const MINUTE = 60;
+export const HOUR = 3600;
+export const DAY = 86_400;
+
+const UNITS: Record<string, number> = { s: 1, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, y: 365 * DAY };
 const END_OF_YEAR_9999 = 253_402_300_799;
 
 export function unixNow(): number {
@@ -42,7 +46,7 @@ export function dayIn(zone: string, unixSeconds: number): string {
 export function endOfDay(day: string, zone: string): Date | undefined {
   const midnight = /^[2-8]\d{3}-\d\d-\d\d$/.test(day) ? toUnix(`${day}T00:00:00Z`) : NaN;
   if (Number.isNaN(midnight) || !toRfc3339(midnight).startsWith(day)) return undefined;
-  let [inside, outside] = [midnight, midnight + 2 * 86_400];
+  let [inside, outside] = [midnight, midnight + 2 * DAY];
   while (outside - inside > 1) {
     const middle = Math.floor((inside + outside) / 2);
     if (dayIn(zone, middle) <= day) inside = middle;

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { LegateError } from '../errors.js';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
+import { networkOf } from '../network/rate-limit.js';
 import * as answers from './answers.js';
 import { endpoint, openEndpoint } from './endpoint.js';
 
-const params = z.object({ id: field.plainText(64) });
-const query = z.strictObject(field.paging);
+const params = z.object({ id: fields.plainText(64) });
+const query = z.strictObject(fields.paging);
 
 /** The caller's own identity, keys, credentials and tokens. */
 export const accountEndpoints = [
@@ -39,7 +40,7 @@ export const accountEndpoints = [
       path: '/keys',
       summary: 'Make a key for signing offline; its secret is shown once',
       status: 201,
-      body: z.strictObject({ name: field.plainText(100).optional() }),
+      body: z.strictObject({ name: fields.plainText(100).optional() }),
       answer: answers.key.extend({ secret: z.string() }),
     },
     async ({ body, act }, { keys }) => {
@@ -67,8 +68,8 @@ export const accountEndpoints = [
       summary: 'Make an access key for the S3 face; its secret is shown once',
       status: 201,
       body: z.strictObject({
-        link: field.code.optional().describe('Hold it to this one link.'),
-        expiresAt: field.time.optional(),
+        link: fields.code.optional().describe('Hold it to this one link.'),
+        expiresAt: fields.time.optional(),
       }),
       answer: answers.credential.extend({ secretAccessKey: z.string() }),
     },
@@ -122,7 +123,7 @@ export const accountEndpoints = [
       path: '/device',
       summary: 'Begin a program’s sign-in',
       status: 201,
-      body: z.strictObject({ name: field.plainText(100).prefault('A program') }),
+      body: z.strictObject({ name: fields.plainText(100).prefault('A program') }),
       answer: z.object({
         userCode: z.string(),
         deviceCode: z.string(),
@@ -131,7 +132,7 @@ export const accountEndpoints = [
       }),
     },
     async ({ body, origin }, { deviceSignIn, signInRate, settings }) => {
-      signInRate.spend(origin.ip ?? '');
+      signInRate.spend(networkOf(origin.ip));
       return { ...(await deviceSignIn.begin(body.name, origin)), verificationUrl: settings.url('/_/auth/device') };
     },
   ),

@@ -39,7 +39,12 @@ export const createdLink = link.extend({
 });
 
 const holder = z.object({ to: z.string(), bucket: z.string(), key: z.string() });
-export const revocation = z.object({ links: z.int(), lose: z.array(holder), keep: z.array(holder.extend({ chain })) });
+export const revocation = z.object({
+  links: z.int().describe('How many working links of this page would end.'),
+  lose: z.array(holder),
+  keep: z.array(holder.extend({ chain })),
+  next: z.string().nullable(),
+});
 
 export const key = z.object({
   id: z.string(),

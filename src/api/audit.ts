@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
 import * as answers from './answers.js';
 import { endpoint } from './endpoint.js';
 import { sendExport } from './export.js';
 
-const after = field.seq.optional().describe('Only records after this `seq`.');
+const after = fields.seq.optional().describe('Only records after this `seq`.');
 
 export const auditEndpoints = [
   endpoint(
@@ -13,8 +13,8 @@ export const auditEndpoints = [
       path: '/audit',
       summary: 'Read the trail',
       query: z.strictObject({
-        ...field.recordFilters,
-        limit: field.paging.limit,
+        ...fields.recordFilters,
+        limit: fields.paging.limit,
         after,
         order: z.enum(['asc', 'desc']).prefault('asc'),
       }),
@@ -28,7 +28,7 @@ export const auditEndpoints = [
       path: '/audit/export',
       summary: 'Export the trail as CSV or JSON Lines',
       status: 200,
-      query: z.strictObject({ ...field.recordFilters, after, format: z.enum(['csv', 'jsonl']).prefault('jsonl') }),
+      query: z.strictObject({ ...fields.recordFilters, after, format: z.enum(['csv', 'jsonl']).prefault('jsonl') }),
     },
     async ({ ctx, query, act }, { records }) =>
       sendExport(ctx, await records.all(act.by, query, query.after), query.format),
@@ -38,7 +38,7 @@ export const auditEndpoints = [
       method: 'get',
       path: '/audit/totals',
       summary: 'Total downloads and bytes',
-      query: z.strictObject({ by: z.enum(['tenant', 'person', 'link']), ...field.recordFilters, ...field.paging }),
+      query: z.strictObject({ by: z.enum(['tenant', 'person', 'link']), ...fields.recordFilters, ...fields.paging }),
       answer: answers.page(answers.total),
     },
     ({ query, act }, { records }) => records.totals(act.by, query, query.by, query),

@@ -11,7 +11,7 @@ import type { Act } from '../identity/people.js';
 import type { Caller } from '../identity/sessions.js';
 
 /** What the OpenAPI document and the router both read. */
-export interface Description<Path = unknown, Query = unknown, Body = unknown, Answer = unknown> {
+export interface Route<Path = unknown, Query = unknown, Body = unknown, Answer = unknown> {
   method: 'get' | 'post' | 'delete';
   path: string;
   summary: string;
@@ -24,7 +24,7 @@ export interface Description<Path = unknown, Query = unknown, Body = unknown, An
   answer?: z.ZodType<Answer>;
 }
 
-export interface Endpoint extends Description {
+export interface Endpoint extends Route {
   serve(ctx: Context & { params: unknown }, services: Services): Promise<void>;
 }
 
@@ -42,25 +42,25 @@ type Handler<In, Answer> = (input: In, services: Services) => Promise<NoInfer<An
 
 /** An endpoint that needs no caller. */
 export function openEndpoint<Path, Query, Body, Answer = void>(
-  description: Description<Path, Query, Body, Answer>,
+  route: Route<Path, Query, Body, Answer>,
   handle: Handler<Input<Path, Query, Body>, Answer>,
 ): Endpoint {
-  return { ...description, access: 'anyone', serve: (ctx, services) => run(ctx, services, description, handle) };
+  return { ...route, access: 'anyone', serve: (ctx, services) => run(ctx, services, route, handle) };
 }
 
 export function endpoint<Path, Query, Body, Answer = void>(
-  description: Description<Path, Query, Body, Answer>,
+  route: Route<Path, Query, Body, Answer>,
   handle: Handler<Input<Path, Query, Body> & { caller: Caller; act: Act }, Answer>,
 ): Endpoint {
   return {
-    ...description,
+    ...route,
     async serve(ctx, services) {
       let by: Person | undefined;
       try {
         const caller = await requireCaller(ctx, services);
         by = caller.person;
-        if (description.access === 'admin') requireAdmin(services, by);
-        await run(ctx, services, description, (input) =>
+        if (route.access === 'admin') requireAdmin(services, by);
+        await run(ctx, services, route, (input) =>
           handle({ ...input, caller, act: { by: caller.person, origin: input.origin } }, services),
         );
       } catch (error) {
@@ -75,21 +75,21 @@ export function endpoint<Path, Query, Body, Answer = void>(
 async function run<Path, Query, Body, Answer>(
   ctx: Context & { params: unknown },
   services: Services,
-  description: Description<Path, Query, Body, Answer>,
+  route: Route<Path, Query, Body, Answer>,
   handle: Handler<Input<Path, Query, Body>, Answer>,
 ): Promise<void> {
   const read = <T>(schema: z.ZodType<T> | undefined, input: unknown): T =>
     schema ? parseInput(schema, input) : (undefined as T);
-  const params = read(description.params, ctx.params);
+  const params = read(route.params, ctx.params);
   // Otherwise DELETE with a guessed `?dryRun` would be carried out.
-  const query = read(description.query ?? (NO_QUERY as z.ZodType<Query>), { ...ctx.query });
-  const body = read(description.body, description.body && (await readJson(ctx)));
+  const query = read(route.query ?? (NO_QUERY as z.ZodType<Query>), { ...ctx.query });
+  const body = read(route.body, route.body && (await readJson(ctx)));
   const answer = await handle({ ctx, origin: originOf(ctx, services), params, query, body }, services);
   if (ctx.headerSent) return;
-  ctx.status = statusOf(description);
-  if (description.answer) ctx.body = answer;
+  ctx.status = statusOf(route);
+  if (route.answer) ctx.body = answer;
 }
 
-export function statusOf({ status, answer }: Description): number {
+export function statusOf({ status, answer }: Route): number {
   return status ?? (answer ? 200 : 204);
 }

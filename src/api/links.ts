@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { malformed, parseLinkTarget } from '../delegation/link.js';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
 import type { Services } from '../http/services.js';
 import type { Act } from '../identity/people.js';
 import { toLinkView } from '../sharing/link-view.js';
-import type { LinkRequest } from '../sharing/links.js';
+import type { ShareRequest } from '../sharing/links.js';
 import * as answers from './answers.js';
 import { endpoint } from './endpoint.js';
 
@@ -18,23 +18,23 @@ const optional = <T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefine
     .optional();
 
 const newLink = z.strictObject({
-  bucket: field.bucketName,
-  key: field.key.describe('An object, or a folder if it is empty or ends in `/`.'),
-  to: field.recipient,
-  expiresAt: optional(field.time),
-  via: optional(field.code).describe('The link that this one passes on.'),
-  can: optional(field.rights),
+  bucket: fields.bucketName,
+  key: fields.key.describe('An object, or a folder if it is empty or ends in `/`.'),
+  to: fields.recipient,
+  expiresAt: optional(fields.time),
+  via: optional(fields.code).describe('The link that this one passes on.'),
+  can: optional(fields.rights),
   hops: optional(z.int().min(0).max(1_000_000)),
-  notBefore: optional(field.time),
-  only: optional(z.array(field.domain).min(1).max(50)),
-  message: optional(field.plainText(2000)).describe('Shown to the recipient.'),
+  notBefore: optional(fields.time),
+  only: optional(z.array(fields.domain).min(1).max(50)),
+  message: optional(fields.plainText(2000)).describe('Shown to the recipient.'),
   notify: optional(z.boolean()).describe('Mail the link to its recipient.'),
   watch: optional(z.boolean()).describe('Mail the signer when it is passed on or files arrive.'),
 });
 
 async function create(
   { links, settings }: Services,
-  requests: LinkRequest[],
+  requests: ShareRequest[],
   act: Act,
 ): Promise<z.infer<typeof answers.createdLink>[]> {
   const created = await links.create(requests, act);
@@ -83,11 +83,11 @@ export const linkEndpoints = [
       summary: 'List links, newest first',
       query: z.strictObject({
         role: z.enum(['sent', 'received', 'managed']).optional().describe('Left out, all that you may see.'),
-        under: field.code.optional().describe('Only the links below this one, each after its parent.'),
-        bucket: field.bucketName.optional(),
-        prefix: field.plainText(1024).optional(),
-        to: field.recipient.optional(),
-        ...field.paging,
+        under: fields.code.optional().describe('Only the links below this one, each after its parent.'),
+        bucket: fields.bucketName.optional(),
+        prefix: fields.plainText(1024).optional(),
+        to: fields.recipient.optional(),
+        ...fields.paging,
       }),
       answer: answers.page(answers.link),
     },
@@ -103,7 +103,7 @@ export const linkEndpoints = [
       path: '/links/:code/renew',
       summary: 'Give a link a new expiry',
       params,
-      body: z.strictObject({ expiresAt: field.time }),
+      body: z.strictObject({ expiresAt: fields.time }),
       answer: answers.link,
     },
     async ({ params, body, act }, { links, tree }) =>
@@ -115,9 +115,10 @@ export const linkEndpoints = [
       path: '/links/:code/revocation',
       summary: 'A dry run: who would lose access, and who would keep it',
       params,
+      query: z.strictObject(fields.paging),
       answer: answers.revocation,
     },
-    ({ params, act }, { reach }) => reach.revocation(act.by, params.code),
+    ({ params, query, act }, { reach }) => reach.revocation(act.by, params.code, query),
   ),
   endpoint(
     { method: 'delete', path: '/links/:code', summary: 'Revoke a link and all below it', params },
@@ -128,7 +129,7 @@ export const linkEndpoints = [
       method: 'get',
       path: '/access',
       summary: 'Who can reach a resource now, and through whom',
-      query: z.strictObject({ bucket: field.bucketName, key: field.key.prefault(''), ...field.paging }),
+      query: z.strictObject({ bucket: fields.bucketName, key: fields.key.prefault(''), ...fields.paging }),
       answer: answers.page(answers.link).extend({ owners: z.array(z.string()) }),
     },
     ({ query, act }, { reach }) => reach.access(act.by, query, query),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { problem } from './answers.js';
-import { statusOf, type Description } from './endpoint.js';
+import { statusOf, type Route } from './endpoint.js';
 
 type Json = Record<string, unknown>;
 
@@ -24,8 +24,8 @@ function parameters(schema: z.ZodType | undefined, place: 'path' | 'query'): Jso
   }));
 }
 
-function operation(description: Description): Json {
-  const { method, path, summary, access, params, query, body, answer } = description;
+function operation(route: Route): Json {
+  const { method, path, summary, access, params, query, body, answer } = route;
   const content = (schema: z.ZodType | undefined, io: 'input' | 'output'): Json | undefined =>
     schema && { 'application/json': { schema: toJson(schema, io) } };
   return {
@@ -35,17 +35,17 @@ function operation(description: Description): Json {
     parameters: [...parameters(params, 'path'), ...parameters(query, 'query')],
     requestBody: body && { required: true, content: content(body, 'input') },
     responses: {
-      [statusOf(description)]: { description: 'Done.', content: content(answer, 'output') },
+      [statusOf(route)]: { description: 'Done.', content: content(answer, 'output') },
       default: { $ref: '#/components/responses/problem' },
     },
   };
 }
 
 /** OpenAPI 3.1, from the schemas that validate each request. */
-export function openApiDocument(endpoints: readonly Description[], url: string): Json {
+export function openApiDocument(endpoints: readonly Route[], url: string): Json {
   const paths: Record<string, Json> = {};
-  for (const description of endpoints) {
-    (paths[description.path.replace(/:(\w+)/g, '{$1}')] ??= {})[description.method] = operation(description);
+  for (const route of endpoints) {
+    (paths[route.path.replace(/:(\w+)/g, '{$1}')] ??= {})[route.method] = operation(route);
   }
   return {
     openapi: '3.1.0',

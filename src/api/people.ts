@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
 import { PERSON_ACTIONS, type PersonAction } from '../identity/people.js';
 import * as answers from './answers.js';
 import { endpoint } from './endpoint.js';
@@ -20,7 +20,7 @@ export const peopleEndpoints = [
       path: '/people',
       summary: 'List people',
       access: 'admin',
-      query: z.strictObject({ prefix: field.plainText(320).prefault(''), ...field.paging }),
+      query: z.strictObject({ prefix: fields.plainText(320).prefault(''), ...fields.paging }),
       answer: answers.page(answers.person),
     },
     ({ query }, { people }) => people.list(query.prefix, query),
@@ -32,7 +32,7 @@ export const peopleEndpoints = [
         path: `/people/:address/${action}`,
         summary: SUMMARIES[action],
         access: 'admin',
-        params: z.object({ address: field.recipient }),
+        params: z.object({ address: fields.recipient }),
         body,
       },
       ({ params, act }, { people }) => people.change(action, params.address, act),

@@ -1,4 +1,4 @@
-import { sql, type Expression, type SqlBool } from 'kysely';
+import { sql, type SqlBool } from 'kysely';
 import type { Database } from '../database/database.js';
 import {
   findInOrder,
@@ -9,8 +9,9 @@ import {
   type Scattered,
 } from '../database/ordered-search.js';
 import { inFolder, startsWith } from '../database/prefix.js';
-import { merge, toPage, type Page, type PageRequest } from '../paging.js';
 import type { Resource } from '../delegation/resource.js';
+import { merge, toPage, type Page, type PageRequest } from '../paging.js';
+import { ofLinks } from './of-links.js';
 import { fromRow, type AuditRecord } from './record.js';
 
 export interface RecordFilter {
@@ -134,13 +135,6 @@ function conditionsOf({ tree, actor, bucket, prefix, event, outcome }: RecordFil
   else if (prefix) conditions.push(startsWith('key', prefix));
   if (tree) conditions.push(ofLinks(sql`links`, startsWith('path', tree)));
   return conditions;
-}
-
-function ofLinks(tables: Expression<unknown>, which: Condition): Scattered {
-  return scattered(
-    sql`link in (select code from ${tables} where ${which})`,
-    sql`(select 1 from ${tables} where code = audit.link and ${which}) = 1`,
-  );
 }
 
 function sources(scope: Scope): Scattered[][] {

@@ -3,8 +3,8 @@ import { isFolder } from '../delegation/resource.js';
 import { toolCommands } from '../http/tool-commands.js';
 import { collect } from '../paging.js';
 import { expiry, findLink, jsonOption } from './arguments.js';
-import { signedInClient } from './login.js';
 import { examples, note, print, printTable, show, time, type JsonFlag } from './output.js';
+import { signedInClient } from './saved-login.js';
 
 export function addAccountCommands(program: Command): void {
   addKeyCommands(

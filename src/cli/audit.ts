@@ -3,14 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { AuditRecord, Head } from '../audit/record.js';
 import type { LegateClient } from '../client/legate-client.js';
-import { formatSize } from '../encoding.js';
+import { formatSize } from '../display.js';
 import { explain } from '../errors.js';
 import { collect } from '../paging.js';
 import type { RecordQuery } from '../sharing/records.js';
 import { configOption, findCode, jsonOption, pastTime, wholeNumber } from './arguments.js';
-import { signedInClient } from './login.js';
 import { withDatabase } from './operator.js';
 import { examples, EXIT, note, print, printTable, show, type JsonFlag } from './output.js';
+import { signedInClient } from './saved-login.js';
 
 type Format = 'text' | 'csv' | 'jsonl';
 

@@ -10,9 +10,9 @@ import type { FolderItem } from '../http/listing.js';
 import { allOf } from '../paging.js';
 import { findLink, jsonOption } from './arguments.js';
 import { downloadFile, isCurrent, placeInside, stat } from './download.js';
-import { signedInClient } from './login.js';
 import { examples, EXIT, note, print, show, UsageError, type JsonFlag } from './output.js';
 import { Progress } from './progress.js';
+import { signedInClient } from './saved-login.js';
 
 /** Refusals that concern one file. Any other ends the whole run, since the next file would get it too. */
 const ABOUT_ONE_FILE = [

@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
 import type { z } from 'zod';
-import * as field from '../config/fields.js';
+import * as fields from '../config/fields.js';
 import { parseConfig } from '../config/load.js';
 import { domainOf } from '../delegation/recipient.js';
 import { storagePolicy } from '../storage/policy.js';
@@ -9,15 +9,15 @@ import { newId } from '../tokens.js';
 import { note, print, UsageError } from './output.js';
 
 const QUESTIONS = {
-  publicUrl: ['Where will people reach Legate?', 'http://127.0.0.1:8080', field.baseUrl],
+  publicUrl: ['Where will people reach Legate?', 'http://127.0.0.1:8080', fields.baseUrl],
   endpoint: [
     'Where is the S3 server? (or "aws")',
     'http://127.0.0.1:9000',
-    field.matching((text) => text === 'aws', 'aws').or(field.origin),
+    fields.matching((text) => text === 'aws', 'aws').or(fields.origin),
   ],
-  bucket: ['Which bucket?', 'reports', field.bucketName],
-  owner: ['Who owns it, and is the first admin?', 'dana@acme.example', field.address],
-  issuer: ['What is the issuer URL of their provider?', 'https://id.acme.example', field.issuer],
+  bucket: ['Which bucket?', 'reports', fields.bucketName],
+  owner: ['Who owns it, and is the first admin?', 'dana@acme.example', fields.address],
+  issuer: ['What is the issuer URL of their provider?', 'https://id.acme.example', fields.issuer],
 } satisfies Record<string, [question: string, example: string, schema: z.ZodType<string>]>;
 
 type Answers = Record<keyof typeof QUESTIONS, string>;
@@ -55,7 +55,7 @@ export async function init(options: InitOptions): Promise<void> {
   const { answers, guessed } = await ask(options);
   const { publicUrl, endpoint, bucket, owner, issuer } = answers;
   const domains = [domainOf(owner)];
-  const tenant = field.name.safeParse(domainOf(owner).split('.')[0]).data ?? 'main';
+  const tenant = fields.name.safeParse(domainOf(owner).split('.')[0]).data ?? 'main';
   const secret = newId(32);
   const tenants = { [tenant]: { issuer, provider, clientId, clientSecret: 'later', domains } };
   parseConfig({ publicUrl, secret, storage: { main: { region } }, buckets: {}, tenants });

@@ -3,8 +3,8 @@ import { collect } from '../paging.js';
 import type { LinkView } from '../sharing/link-view.js';
 import type { LinkFilter } from '../sharing/tree.js';
 import { expiry, findCode, jsonOption, parseResource, wholeNumber } from './arguments.js';
-import { signedInClient } from './login.js';
 import { examples, note, print, printTable, s3Url, show, time, type JsonFlag } from './output.js';
+import { signedInClient } from './saved-login.js';
 
 const lastUse = ({ lastUse: use }: LinkView): string => (use ? `${time(use.time)} by ${use.actor ?? ''}` : '-');
 
@@ -106,7 +106,17 @@ export function addLinkCommands(program: Command): void {
     .action(async (given: string, { dryRun = false, json }: JsonFlag & { dryRun?: boolean }) => {
       const client = signedInClient();
       const code = await findCode(client, given);
-      const effect = await client.previewRevocation(code);
+      const effect = await client.previewRevocation(code, { limit: 1000 });
+      // A real revocation does not wait for the rest of a large tree to be read.
+      while (dryRun && effect.next) {
+        const { links, lose, keep, next } = await client.previewRevocation(code, { limit: 1000, after: effect.next });
+        Object.assign(effect, {
+          links: effect.links + links,
+          lose: [...effect.lose, ...lose],
+          keep: [...effect.keep, ...keep],
+          next,
+        });
+      }
       if (!dryRun) await client.revokeLink(code);
       show({ json }, { revoked: !dryRun, ...effect }, () => {
         for (const holder of effect.lose) print(`${holder.to} ${dryRun ? 'would lose' : 'has lost'} ${s3Url(holder)}`);
@@ -116,20 +126,18 @@ export function addLinkCommands(program: Command): void {
             `${holder.to} ${dryRun ? 'would keep' : 'still has'} ${s3Url(holder)}, ${way ? `by the link ${way.code} from ${way.from}` : 'as an owner'}`,
           );
         }
+        if (effect.next)
+          note('That is only the first 1,000 links below it. "legate access" shows who can still reach it.');
         note(dryRun ? 'Nothing was revoked.' : 'Revoked, with everything below it.');
       });
     });
 }
 
 function printTree(top: LinkView, below: LinkView[]): void {
-  const codes = new Set(below.map(({ code }) => code));
-  const children = new Map<string, LinkView[]>();
+  const children = new Map<string, LinkView[]>([top, ...below].map(({ code }) => [code, []]));
   for (const link of below) {
-    const parent = link.via && codes.has(link.via) ? link.via : top.code;
-    children
-      .set(parent, children.get(parent) ?? [])
-      .get(parent)
-      ?.push(link);
+    const parent = link.via && children.has(link.via) ? link.via : top.code;
+    children.get(parent)?.push(link);
   }
   const branch = (link: LinkView, parent: LinkView | undefined, indent: string, isLast: boolean): void => {
     const facts = [

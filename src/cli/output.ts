@@ -1,5 +1,5 @@
 import { ConfigError } from '../config/problems.js';
-import { printable } from '../encoding.js';
+import { printable } from '../display.js';
 import { formatUtc, toUnix } from '../time.js';
 
 export const EXIT = { failed: 1, usage: 2, signedOut: 3 };

@@ -1,4 +1,4 @@
-import { formatSize, printable } from '../encoding.js';
+import { formatSize, printable } from '../display.js';
 
 const WIDTH = 24;
 

@@ -4,8 +4,8 @@ import { parseRecipientList } from '../delegation/recipient-list.js';
 import { describeRights } from '../delegation/refusal.js';
 import { signLink } from '../delegation/sign-link.js';
 import { expiry, findCode, findLink, jsonOption, opening, parseResource, wholeNumber } from './arguments.js';
-import { serverUrl, signedInClient, variable } from './login.js';
 import { examples, EXIT, note, print, s3Url, show, time, UsageError, type JsonFlag } from './output.js';
+import { serverUrl, signedInClient, variable } from './saved-login.js';
 
 interface Terms extends JsonFlag {
   expires?: Date;

@@ -2,7 +2,6 @@ import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import type { AuditRecord } from '../audit/record.js';
 import type { Total } from '../audit/search.js';
-import type { Page } from '../paging.js';
 import { isCode, shortUrl } from '../delegation/link.js';
 import type { Resource } from '../delegation/resource.js';
 import { encode } from '../encoding.js';
@@ -10,8 +9,9 @@ import type { FolderItem } from '../http/listing.js';
 import type { CredentialView } from '../identity/credentials.js';
 import type { KeyView } from '../identity/keys.js';
 import type { PersonAction } from '../identity/people.js';
+import type { Page } from '../paging.js';
 import type { LinkView } from '../sharing/link-view.js';
-import type { LinkRequest } from '../sharing/links.js';
+import type { ShareRequest } from '../sharing/links.js';
 import type { MailOutcome } from '../sharing/notifications.js';
 import type { Access, Revocation } from '../sharing/reach.js';
 import type { RecordQuery } from '../sharing/records.js';
@@ -25,7 +25,7 @@ interface Paging {
   after?: string;
 }
 
-type NewLink = LinkView & { mail?: MailOutcome };
+type CreatedLink = LinkView & { mail?: MailOutcome };
 
 /** Legate's API and links, for programs. A refusal is thrown as an error with the server's `code` and `status`. */
 export class LegateClient {
@@ -44,13 +44,13 @@ export class LegateClient {
     return this.#get('/me');
   }
 
-  createLink(link: LinkRequest): Promise<NewLink> {
+  createLink(link: ShareRequest): Promise<CreatedLink> {
     return this.#change('POST', '/links', link);
   }
 
   /** All or none, with one mail to each person. */
-  async createLinks(links: LinkRequest[]): Promise<NewLink[]> {
-    return (await this.#change<{ items: NewLink[] }>('POST', '/links/batch', { links })).items;
+  async createLinks(links: ShareRequest[]): Promise<CreatedLink[]> {
+    return (await this.#change<{ items: CreatedLink[] }>('POST', '/links/batch', { links })).items;
   }
 
   /** Stores a link that was signed offline. */
@@ -70,9 +70,9 @@ export class LegateClient {
     return this.#change('POST', `/links/${encode(code)}/renew`, { expiresAt });
   }
 
-  /** Who would lose access, and who would keep it. It changes nothing. */
-  previewRevocation(code: string): Promise<Revocation> {
-    return this.#get(`/links/${encode(code)}/revocation`);
+  /** Who would lose access, and who would keep it. It changes nothing, and pages through the links below. */
+  previewRevocation(code: string, paging: Paging = {}): Promise<Revocation> {
+    return this.#get(`/links/${encode(code)}/revocation`, paging);
   }
 
   revokeLink(code: string): Promise<void> {

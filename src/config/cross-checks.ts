@@ -1,16 +1,7 @@
 import { recipientParts } from '../delegation/recipient.js';
-import { configSchema, type Config, type TenantConfig } from './schema.js';
-import { PRESETS } from './providers.js';
 import type { Problem } from './problems.js';
-
-export function isLoopback(url: string): boolean {
-  return /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/.test(new URL(url).hostname);
-}
-
-/** The `tid` that an Entra ID tenant admits. */
-export function directoryOf(tenant: TenantConfig): string | undefined {
-  return (tenant.directoryId ?? /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i.exec(tenant.issuer)?.[0])?.toLowerCase();
-}
+import { configSchema, type Config } from './schema.js';
+import { tenantFaults } from './tenant.js';
 
 type Section = 'storage' | 'buckets' | 'tenants' | 'services';
 
@@ -75,23 +66,4 @@ export function* crossCheck(input: Record<string, unknown>): Generator<Problem> 
     tokens.add(token);
   }
   if (input.guests && !input.mail) yield { path: ['guests'], message: 'needs mail, to send their codes' };
-}
-
-function* tenantFaults(tenant: TenantConfig): Generator<[key: string, message: string]> {
-  const preset = PRESETS[tenant.provider];
-  const proof = tenant.proof ?? preset.proof;
-  if (new URL(tenant.issuer).protocol === 'http:' && !isLoopback(tenant.issuer) && !tenant.allowInsecureHttp) {
-    yield ['issuer', 'is plain http; use https, or set allowInsecureHttp: true'];
-  }
-  if ('finalSlash' in preset && !tenant.issuer.endsWith('/'))
-    yield ['issuer', `must end in "/" for ${tenant.provider}`];
-  if (!tenant.clientSecret && tenant.clientAuth !== 'none')
-    yield ['clientSecret', 'is required, unless clientAuth is none'];
-  if (proof === 'entra' && !directoryOf(tenant)) {
-    yield ['issuer', 'admits every Entra ID directory; put your directory’s id in it, or set directoryId'];
-  }
-  if (tenant.scopes && !tenant.scopes.includes('openid')) yield ['scopes', 'must include openid'];
-  if (tenant.emailClaim !== 'email' && proof !== 'trust') {
-    yield ['emailClaim', 'needs proof: trust, since providers vouch only for the email claim'];
-  }
 }

@@ -89,3 +89,7 @@ export const ownedFolder = matching(
     key.split('/').every((segment) => segment === '{email}' || !/[{}]/.test(segment)),
   'a folder: "" for the whole bucket, or a key that ends in "/" and does not start with one; {email} fills a whole segment',
 );
+
+export function isLoopback(url: string): boolean {
+  return /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/.test(new URL(url).hostname);
+}

@@ -1,122 +1,130 @@
 import { z } from 'zod';
-import * as field from './fields.js';
+import * as fields from './fields.js';
 import { CLIENT_AUTHS, PROOFS, PROVIDER_NAMES } from './providers.js';
 
 const storage = z.strictObject({
-  endpoint: field.origin.optional().describe('The S3 server. Leave it out for AWS.'),
-  directory: field.text.optional().describe('For trying Legate out: a folder with one subfolder for each bucket.'),
-  region: field.name.prefault('us-east-1').describe('The region that requests are signed for.'),
-  accessKeyId: field.text.optional().describe('Leave it out to use the AWS SDK’s credential chain.'),
-  secretAccessKey: field.text.optional().describe('The secret of `accessKeyId`.'),
-  roleArn: field.text.optional().describe('A role to assume with that credential, through STS.'),
+  endpoint: fields.origin.optional().describe('The S3 server. Leave it out for AWS.'),
+  directory: fields.text.optional().describe('For trying Legate out: a folder with one subfolder for each bucket.'),
+  region: fields.name.prefault('us-east-1').describe('The region that requests are signed for.'),
+  accessKeyId: fields.text.optional().describe('Leave it out to use the AWS SDK’s credential chain.'),
+  secretAccessKey: fields.text.optional().describe('The secret of `accessKeyId`.'),
+  roleArn: fields.text.optional().describe('A role to assume with that credential, through STS.'),
   addressing: z
     .enum(['path', 'virtual-host'])
     .optional()
     .describe('Where the bucket’s name goes. By default in the path with `endpoint`, and in the host for AWS.'),
-  passthrough: field.flag.prefault(false).describe('Forward S3 requests that are not Legate’s own. Needs `endpoint`.'),
+  passthrough: fields.flag.prefault(false).describe('Forward S3 requests that are not Legate’s own. Needs `endpoint`.'),
 });
 
 const policy = z.strictObject({
-  can: field.rights.prefault('r').describe('The most that any link, or any owner, may do through Legate.'),
-  only: z.array(field.domain).min(1).optional().describe('The domains that links may go to.'),
-  hops: field.count(0).optional().describe('Links in one chain, the owner’s included: 1 forbids passing on.'),
-  maxLifetime: field.duration.optional().describe('A shorter `limits.maxLifetime` for this bucket.'),
+  can: fields.rights.prefault('r').describe('The most that any link, or any owner, may do through Legate.'),
+  only: z.array(fields.domain).min(1).optional().describe('The domains that links may go to.'),
+  hops: fields.count(0).optional().describe('Links in one chain, the owner’s included: 1 forbids passing on.'),
+  maxLifetime: fields.duration.optional().describe('A shorter `limits.maxLifetime` for this bucket.'),
 });
 
 const bucket = z.strictObject({
-  storage: field.name.describe('A name under `storage`.'),
-  name: field.bucketName.optional().describe('The bucket’s name in storage, if links should show another.'),
-  region: field.name.optional().describe('The bucket’s region, if it is not the storage’s.'),
-  kmsKeyId: field.text.optional().describe('The KMS key that encrypts uploads.'),
+  storage: fields.name.describe('A name under `storage`.'),
+  name: fields.bucketName.optional().describe('The bucket’s name in storage, if links should show another.'),
+  region: fields.name.optional().describe('The bucket’s region, if it is not the storage’s.'),
+  kmsKeyId: fields.text.optional().describe('The KMS key that encrypts uploads.'),
   owners: z
-    .record(field.ownedFolder, z.array(field.recipient))
+    .record(fields.ownedFolder, z.array(fields.recipient))
     .describe('For each folder, who owns everything under it. `{email}` stands for the owner’s address.'),
   policy: policy.prefault({}),
 });
 
 const tenant = z.strictObject({
-  issuer: field.issuer.describe('The provider’s issuer URL.'),
-  clientId: field.text.describe('Legate’s client id at the provider.'),
-  clientSecret: field.text.optional().describe('Needed unless `clientAuth` is `none`.'),
-  domains: z.array(field.domainOrAny).min(1).describe('The domains that it may speak for. `*` is all unclaimed ones.'),
+  issuer: fields.issuer.describe('The provider’s issuer URL.'),
+  clientId: fields.text.describe('Legate’s client id at the provider.'),
+  clientSecret: fields.text.optional().describe('Needed unless `clientAuth` is `none`.'),
+  domains: z.array(fields.domainOrAny).min(1).describe('The domains that it may speak for. `*` is all unclaimed ones.'),
   provider: z.enum(PROVIDER_NAMES).prefault('generic').describe('The preset that fills in the next four keys.'),
-  scopes: z.array(field.text).optional().describe('The scopes to ask for.'),
-  groupsClaim: field.text.optional().describe('The claim that lists groups.'),
+  scopes: z.array(fields.text).optional().describe('The scopes to ask for.'),
+  groupsClaim: fields.text.optional().describe('The claim that lists groups.'),
   clientAuth: z.enum(CLIENT_AUTHS).optional().describe('How Legate authenticates at the token endpoint.'),
   proof: z.enum(PROOFS).optional().describe('What proves an address. `trust` believes any in the tenant’s domains.'),
-  emailClaim: field.text.prefault('email').describe('The claim that holds the address. Another needs `proof: trust`.'),
-  directoryId: field.text.optional().describe('For Entra ID: the `tid` to admit, if the issuer does not hold it.'),
-  parameters: z.record(z.string(), z.string()).prefault({}).describe('More parameters for the authorization request.'),
-  allowInsecureHttp: field.flag.prefault(false).describe('Accept a plain http issuer that is not on loopback.'),
+  emailClaim: fields.text.prefault('email').describe('The claim that holds the address. Another needs `proof: trust`.'),
+  directoryId: fields.text.optional().describe('For Entra ID: the `tid` to admit, if the issuer does not hold it.'),
+  parameters: z
+    .record(z.string(), z.string())
+    .prefault({})
+    .describe('More parameters for the authorization request. The ID token is held to `max_age` and `acr_values`.'),
+  allowInsecureHttp: fields.flag.prefault(false).describe('Accept a plain http issuer that is not on loopback.'),
 });
 
 const limits = z.strictObject({
-  maxDepth: field.count(1, 200).prefault(32).describe('Links in one chain.'),
-  defaultLifetime: field.duration.prefault('7d').describe('How long an owner’s link lasts if it names no date.'),
-  maxLifetime: field.duration.prefault('365d').describe('How long any link lasts after it is stored or renewed.'),
-  sessionLifetime: field.duration.prefault('12h').describe('How long sessions and tokens last after a sign-in.'),
-  credentialLifetime: field.duration.prefault('7d').describe('How long S3 credentials last after a sign-in.'),
-  signerFreshness: field.duration
+  maxDepth: fields.count(1, 200).prefault(32).describe('Links in one chain.'),
+  defaultLifetime: fields.duration.prefault('7d').describe('How long an owner’s link lasts if it names no date.'),
+  maxLifetime: fields.duration.prefault('365d').describe('How long any link lasts after it is stored or renewed.'),
+  sessionLifetime: fields.duration.prefault('12h').describe('How long sessions and tokens last after a sign-in.'),
+  credentialLifetime: fields.duration.prefault('7d').describe('How long S3 credentials last after a sign-in.'),
+  signerFreshness: fields.duration
     .prefault('30d')
     .describe('How recently the signer of a new link must have signed in.'),
-  maxUploadSize: field.size.prefault('100GiB').describe('The largest object that can be uploaded.'),
-  maxZipMembers: field.count(1).prefault(200_000).describe('Objects in one zip.'),
-  idleTimeout: field.duration.prefault('2m').describe('How long a transfer may move no byte.'),
-  outboundTimeout: field.duration.prefault('15s').describe('How long storage, a provider or mail may stay silent.'),
-  transfersPerPerson: field.count(1).prefault(1000).describe('Downloads and uploads that one person runs at once.'),
-  linksPerMinute: field.count(1).prefault(10_000).describe('New links from one signer.'),
-  refusalsPerMinute: field.count(1).prefault(2000).describe('Refused requests from one person or IP address.'),
-  signInsPerMinute: field.count(1).prefault(1200).describe('Sign-in attempts from one IP address.'),
-  guestCodesPerHour: field
+  maxUploadSize: fields.size.prefault('100GiB').describe('The largest object that can be uploaded.'),
+  maxZipMembers: fields.count(1).prefault(200_000).describe('Objects in one zip.'),
+  idleTimeout: fields.duration.prefault('2m').describe('How long a transfer may move no byte.'),
+  outboundTimeout: fields.duration.prefault('15s').describe('How long storage, a provider or mail may stay silent.'),
+  transfersPerPerson: fields.count(1).prefault(1000).describe('Downloads and uploads that one person runs at once.'),
+  linksPerMinute: fields.count(1).prefault(10_000).describe('New links from one signer.'),
+  refusalsPerMinute: fields.count(1).prefault(2000).describe('Refused requests from one person or IP address.'),
+  signInsPerMinute: fields.count(1).prefault(1200).describe('Sign-in attempts from one IP address.'),
+  guestCodesPerHour: fields
     .count(1)
     .prefault(10)
     .describe('Codes mailed to one guest; ten times that from one IP address.'),
-  mailsPerHour: field.count(1).prefault(1000).describe('Mails that one signer has sent to recipients.'),
-  anonymousRecordsPerDay: field
+  mailsPerHour: fields.count(1).prefault(1000).describe('Mails that one signer has sent to recipients.'),
+  anonymousRecordsPerDay: fields
     .count(1)
     .prefault(50_000)
     .describe('Refusals of unidentified callers that are recorded; later ones are only logged.'),
 });
 
 export const configSchema = z.strictObject({
-  publicUrl: field.baseUrl.describe('Every URL, cookie and redirect derives from this. It may have a sub-path.'),
-  listen: field.listenAddress.prefault('127.0.0.1:8080').describe('Where `legate serve` listens.'),
-  trustedProxies: z.array(field.subnet).prefault([]).describe('Whose `X-Forwarded-For` is believed.'),
+  publicUrl: fields.baseUrl.describe('Every URL, cookie and redirect derives from this. It may have a sub-path.'),
+  listen: fields.listenAddress.prefault('127.0.0.1:8080').describe('Where `legate serve` listens.'),
+  trustedProxies: z.array(fields.subnet).prefault([]).describe('Whose `X-Forwarded-For` is believed.'),
   secret: z
-    .union([field.secret.transform((only) => [only]), z.array(field.secret).min(1)], {
+    .union([fields.secret.transform((only) => [only]), z.array(fields.secret).min(1)], {
       error: (issue) =>
         issue.input === undefined ? 'is required' : 'must be 32 characters or more, or a list of such',
     })
     .describe('Seals the keys in the database. While rotating it is a list, newest first.'),
-  database: field
+  database: fields
     .matching((url) => /^(sqlite:(?!:memory:).+|postgres(ql)?:\/\/.*)$/.test(url), 'sqlite:PATH or postgres://…')
     .prefault('sqlite:data/legate.db')
     .describe('`sqlite:PATH` or `postgres://…`.'),
   admins: z
-    .array(field.recipient)
+    .array(fields.recipient)
     .prefault([])
     .describe('Who may suspend, revoke and read the trail. It opens no object.'),
-  caFile: field.text.optional().describe('A PEM file of further authorities to trust for storage, providers and mail.'),
+  caFile: fields.text
+    .optional()
+    .describe('A PEM file of further authorities to trust for storage, providers and mail.'),
   logLevel: z.enum(['debug', 'info', 'warn', 'error', 'silent']).prefault('info').describe('`info` logs each request.'),
-  metrics: z.strictObject({ listen: field.listenAddress.describe('Where Prometheus finds `/metrics`.') }).optional(),
-  storage: z.record(field.name, storage),
-  buckets: z.record(field.bucketName, bucket),
-  tenants: z.record(field.name, tenant).prefault({}),
+  metrics: z.strictObject({ listen: fields.listenAddress.describe('Where Prometheus finds `/metrics`.') }).optional(),
+  storage: z.record(fields.name, storage),
+  buckets: z.record(fields.bucketName, bucket),
+  tenants: z.record(fields.name, tenant).prefault({}),
   services: z
-    .record(field.name, z.strictObject({ token: field.secret.describe('Its bearer token, 32 characters or more.') }))
+    .record(fields.name, z.strictObject({ token: fields.secret.describe('Its bearer token, 32 characters or more.') }))
     .prefault({}),
   mail: z
     .strictObject({
-      url: field
+      url: fields
         .matching((url) => /^smtps?:\/\/./.test(url) && URL.canParse(url), 'an smtp:// or smtps:// URL')
         .describe('`smtp://user:password@host:587`, or `smtps://…`.'),
-      from: field.matching((from) => from.includes('@'), 'an e-mail address').describe('The sender of all mail.'),
+      from: fields.matching((from) => from.includes('@'), 'an e-mail address').describe('The sender of all mail.'),
     })
     .optional(),
   guests: z
     .strictObject({
-      domains: z.array(field.domainOrAny).min(1).describe('Who may prove an address with a mailed code. Needs `mail`.'),
-      mayPassOn: field.flag.prefault(false).describe('Whether guests may pass links on.'),
+      domains: z
+        .array(fields.domainOrAny)
+        .min(1)
+        .describe('Who may prove an address with a mailed code. Needs `mail`.'),
+      mayPassOn: fields.flag.prefault(false).describe('Whether guests may pass links on.'),
     })
     .optional(),
   limits: limits.prefault({}),

@@ -90,7 +90,11 @@ export class Settings {
   /** The widest folders that a person owns, over all buckets. */
   ownedBy(person: Person): Resource[] {
     const folders = Object.keys(this.config.buckets).flatMap((bucket) => ownedFolders(person, this.rules(bucket)));
-    return folders.filter((folder) => !folders.some((other) => other.key !== folder.key && covers(other, folder)));
+    // Two entries can name one folder, such as `home/{email}/` and that address written out.
+    return folders.filter(
+      (folder, index) =>
+        !folders.some((other, place) => covers(other, folder) && (other.key !== folder.key || place < index)),
+    );
   }
 }
 

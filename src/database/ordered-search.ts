@@ -11,6 +11,16 @@ export type Condition = Expression<SqlBool>;
 export interface Scattered {
   test: Condition;
   seek: Condition;
+  /** For when it is the only condition: a `seek` that matches fewer rows, and the same first ones. */
+  narrow?: (queries: Queries, stretch: Stretch) => Promise<Condition>;
+}
+
+/** The first rows of a range of numbers. Both ends are left out of it. */
+export interface Stretch {
+  order: 'asc' | 'desc';
+  above: number;
+  below: number;
+  limit: number;
 }
 
 export const scattered = (seek: Condition, test = seek): Scattered => ({ seek, test });
@@ -23,13 +33,8 @@ export function unindexed(conditions: (Condition | Scattered)[]): Condition {
   return sql`case when ${every(conditions.map(testOf))} then 1 end = 1`;
 }
 
-export interface Search {
+export interface Search extends Omit<Stretch, 'above' | 'below'>, Partial<Pick<Stretch, 'above' | 'below'>> {
   conditions: (Condition | Scattered)[];
-  order: 'asc' | 'desc';
-  /** Both are left out of the range. */
-  above?: number;
-  below?: number;
-  limit: number;
 }
 
 const NUMBERED_BY = { audit: 'seq', links: 'id' } as const;
@@ -46,42 +51,36 @@ export async function findInOrder<T extends keyof typeof NUMBERED_BY>(
 ): Promise<Tables[T][]> {
   const { conditions, order, limit, above = 0 } = search;
   const [from, number, direction] = [sql.table(table), sql.ref(NUMBERED_BY[table]), sql.raw(order)];
-  const seek = every(conditions.map((condition) => ('seek' in condition ? condition.seek : condition)));
-  const select = async (
-    where: Condition,
-    key: Expression<unknown>,
-    low: number,
-    high: number,
-    most: number,
-  ): Promise<Tables[T][]> => {
+  const select = async (where: Condition, key: Expression<unknown>, stretch: Stretch): Promise<Tables[T][]> => {
     // Only numbers are sorted, so an index can answer without the rows.
-    const numbers = sql`select ${number} from ${from} where ${where} and ${key} > ${low} and ${key} < ${high} order by ${key} ${direction} limit ${most}`;
-    return (
-      await sql<
-        Tables[T]
-      >`select * from ${from} where ${number} in (${numbers}) order by ${number} ${direction}`.execute(queries)
-    ).rows;
+    const numbers = sql`select ${number} from ${from} where ${where} and ${key} > ${stretch.above} and ${key} < ${stretch.below}
+      order by ${key} ${direction} limit ${stretch.limit}`;
+    const query = sql<Tables[T]>`select * from ${from} where ${number} in (${numbers}) order by ${number} ${direction}`;
+    return (await query.execute(queries)).rows;
   };
 
   // Rows that are added meanwhile must not slip in between the two steps.
   const below = Math.min(search.below ?? Infinity, (await lastNumber(queries, table)) + 1);
-  if (!conditions.some((condition) => 'seek' in condition)) return select(seek, number, above, below, limit);
+  const whole = { order, above, below, limit };
+  const seek = every(conditions.map((condition) => ('seek' in condition ? condition.seek : condition)));
+  const [first] = conditions.filter((condition) => 'seek' in condition);
+  if (!first) return select(seek, number, whole);
 
-  const edge = order === 'asc' ? Math.min(above + WINDOW, below) : Math.max(below - WINDOW, above);
-  const [near, far] =
-    order === 'asc'
-      ? ([
-          [above, edge],
-          [edge - 1, below],
-        ] as const)
-      : ([
-          [edge, below],
-          [above, edge + 1],
-        ] as const);
-  const found = await select(unindexed(conditions), number, near[0], near[1], limit);
-  if (found.length === limit || far[1] - far[0] <= 1) return found;
+  const [near, far] = split(whole);
+  const found = await select(unindexed(conditions), number, near);
+  if (found.length === limit || far.below - far.above <= 1) return found;
+  const rest = { ...far, limit: limit - found.length };
+  const narrowed = conditions.length === 1 && first.narrow ? await first.narrow(queries, rest) : seek;
   // `+ 0` keeps the planner from walking on.
-  return [...found, ...(await select(seek, sql`${number} + 0`, far[0], far[1], limit - found.length))];
+  return [...found, ...(await select(narrowed, sql`${number} + 0`, rest))];
+}
+
+function split(whole: Stretch): [near: Stretch, far: Stretch] {
+  const { order, above, below } = whole;
+  const firstHigh = order === 'asc' ? Math.min(above + WINDOW, below) : Math.max(below - WINDOW, above + 1);
+  const low = { ...whole, below: firstHigh };
+  const high = { ...whole, above: firstHigh - 1 };
+  return order === 'asc' ? [low, high] : [high, low];
 }
 
 export async function lastNumber(queries: Queries, table: keyof typeof NUMBERED_BY): Promise<number> {

@@ -9,13 +9,17 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 types.setTypeParser(pg.types.builtins.NUMERIC, Number);
 
 export class PostgresPool implements Pool {
-  // Each statement must see what the lock's last holder wrote, and a commit must reach the disk, whatever the server's defaults.
-  readonly begin = `begin isolation level read committed;
-    select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off';
-    select pg_advisory_xact_lock(${WRITE_LOCK})`;
+  readonly begin: string;
   readonly #pool: pg.Pool;
 
   constructor(connectionString: string, timeoutMs: number, size: number) {
+    // Each statement must see what the lock's last holder wrote, and a commit must reach the disk, whatever the server's
+    // defaults. A replica that hangs while it holds the lock must not stop the others. The timeouts are set here since
+    // a pooler drops those of the connection.
+    this.begin = `begin isolation level read committed;
+      set local statement_timeout = ${timeoutMs}; set local idle_in_transaction_session_timeout = ${timeoutMs};
+      select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off';
+      select pg_advisory_xact_lock(${WRITE_LOCK})`;
     this.#pool = new pg.Pool({
       connectionString,
       types,
@@ -25,8 +29,6 @@ export class PostgresPool implements Pool {
       connectionTimeoutMillis: timeoutMs,
       statement_timeout: timeoutMs,
       query_timeout: timeoutMs + 500,
-      // A replica that hangs while it holds the write lock must not stop the others.
-      idle_in_transaction_session_timeout: timeoutMs,
     });
     // A lost connection fails the query that next needs it; unheard, it would end the process.
     this.#pool.on('error', () => undefined);

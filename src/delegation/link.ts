@@ -49,6 +49,11 @@ export function malformed(cause: string): LegateError {
   return new LegateError('malformed-link', `This link is incomplete or damaged. ${cause}`);
 }
 
+export function requireLinkKey(key: string): void {
+  const fault = keyFault(key);
+  if (fault) throw new LegateError('malformed-link', fault);
+}
+
 /** Reads a link from a raw path (below `publicUrl`) and a raw query. */
 export function parseLink(path: string, query: string): Link {
   const parameters: LinkParameters = {};
@@ -93,8 +98,7 @@ function required(parameters: LinkParameters, name: Name): string {
 
 function toLink({ bucket, key }: Resource, parameters: LinkParameters, signature: (text: string) => string): Link {
   if (!isBucketName(bucket)) throw malformed('Its path does not start with the name of a bucket.');
-  const fault = keyFault(key);
-  if (fault) throw new LegateError('malformed-link', fault);
+  requireLinkKey(key);
 
   const signed: string[] = [];
   for (const name of NAMES) {

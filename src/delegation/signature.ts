@@ -1,13 +1,12 @@
-import { createHmac, hash, timingSafeEqual } from 'node:crypto';
-import { randomText } from '../tokens.js';
+import { createHmac, hash } from 'node:crypto';
+import { randomText, sameSignature } from '../tokens.js';
 
 export function sign(secret: string, text: string): string {
   return createHmac('sha256', secret).update(text).digest('hex').slice(0, 32);
 }
 
 export function signatureHolds(secret: string, text: string, sig: string): boolean {
-  const [expected, given] = [Buffer.from(sign(secret, text)), Buffer.from(sig)];
-  return expected.length === given.length && timingSafeEqual(expected, given);
+  return sameSignature(sign(secret, text), sig);
 }
 
 export function codeOf(text: string, sig: string): string {

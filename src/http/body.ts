@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
 import type { Context } from 'koa';
-import { formatSize } from '../encoding.js';
+import { formatSize } from '../display.js';
 import { invalid, LegateError } from '../errors.js';
 import { CONTENT_HEADERS, type Description } from '../storage/bucket.js';
 

@@ -11,11 +11,16 @@ export function isConditional(headers: IncomingHttpHeaders): boolean {
   );
 }
 
+/** The one condition that a write can take. */
+export function asksForNew(headers: IncomingHttpHeaders): boolean {
+  return headers['if-none-match'] === '*';
+}
+
 /** A header on a write that Legate cannot honour. To ignore it would destroy what the caller meant to keep. */
 export function unkeptCondition(method: string, headers: IncomingHttpHeaders): string | undefined {
   if (method === 'GET' || method === 'HEAD') return undefined;
-  const asksForNew = method !== 'DELETE' && headers['if-none-match'] === '*';
-  return ['if-match', 'if-unmodified-since', 'content-range', ...(asksForNew ? [] : ['if-none-match'])].find(
+  const isKept = method !== 'DELETE' && asksForNew(headers);
+  return ['if-match', 'if-unmodified-since', 'content-range', ...(isKept ? [] : ['if-none-match'])].find(
     (name) => name in headers,
   );
 }

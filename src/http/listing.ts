@@ -1,5 +1,5 @@
-import { toPage, type Page, type PageRequest } from '../paging.js';
 import { LegateError } from '../errors.js';
+import { toPage, type Page, type PageRequest } from '../paging.js';
 import type { Pass } from '../sharing/gate.js';
 import type { Services } from './services.js';
 

@@ -12,6 +12,13 @@ export interface Target {
   query: string;
 }
 
+export type Header = [name: string, value: string];
+
+/** Node's raw headers as they came: in order, with their case and their repeats. */
+export function headerPairs(raw: readonly string[]): Header[] {
+  return raw.flatMap((name, index): Header[] => (index % 2 ? [] : [[name, raw[index + 1] ?? '']]));
+}
+
 export function isBrowser(ctx: Context): boolean {
   return ctx.get('accept').includes('text/html');
 }
@@ -28,7 +35,7 @@ export function originOf(ctx: Context, { isTrustedProxy }: Services): Origin {
     ip:
       address
         ?.replace(/^::ffff:(?=\d+\.)/, '')
-        .replace(/^([\d.]+):\d+$/, '$1')
+        .replace(/^([\d.]+):\d+$|^\[(.*)\](?::\d+)?$/, '$1$2')
         .slice(0, 64) ?? null,
     method: ctx.method,
     requestId: ctx.res.getHeader('x-request-id') as string | undefined,
@@ -47,7 +54,7 @@ export function parseInput<T>(schema: z.ZodType<T>, input: unknown): T {
 }
 
 /** A blank form field counts as left out. */
-export function withoutBlanks(fields: Record<string, unknown>): Record<string, unknown> {
+export function withoutBlanks(fields: Record<string, string>): Record<string, string> {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== ''));
 }
 

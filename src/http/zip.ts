@@ -70,7 +70,7 @@ async function* members(
 ): AsyncGenerator<Member> {
   const { bucket, key: prefix } = folder.resource;
   const most = services.settings.limits.maxZipMembers;
-  const leftOut: string[] = [];
+  const leftOut = new LeftOut();
   let count = 0;
   for await (const { key, modified } of services.storage.bucket(bucket).list({ prefix })) {
     if (isFolder(key)) continue;
@@ -78,14 +78,15 @@ async function* members(
       throw new LegateError('too-large', `A zip holds at most ${most} files. Take the subfolders one by one.`);
     const name = key.slice(prefix.length);
     if (keyFault(key) || !isSafeToUnpack(name)) {
-      if (leftOut.length < MOST_NAMED) leftOut.push(JSON.stringify(name));
+      leftOut.add(name, 'its name could write outside the folder when unpacked');
       continue;
     }
 
     const pass = await services.gate.admit({ ...folder, use: 'read', resource: { bucket, key } });
-    // A file that was deleted since it was listed is no longer part of the folder.
     const answer = await fetchRecorded(services, pass, 'GET', {}).catch((error: unknown) => {
-      if (!hasCode(error, 'no-such-object')) throw error;
+      if (hasCode(error, 'archived')) leftOut.add(name, 'it is archived, and its owner must restore it first');
+      // A file that was deleted since it was listed is no longer part of the folder.
+      else if (!hasCode(error, 'no-such-object')) throw error;
     });
     if (!answer?.body) continue;
     progress.member = { pass, answer };
@@ -97,11 +98,21 @@ async function* members(
     };
     progress.member = undefined;
   }
-  if (leftOut.length > 0) {
-    yield {
-      name: LEFT_OUT,
-      input: `These names could write outside the folder when unpacked:\n${leftOut.join('\n')}\n`,
-    };
+  yield* leftOut.note();
+}
+
+/** The files that a zip cannot hold. It ends with a note that names them, so that it does not pass for the whole folder. */
+class LeftOut {
+  readonly #lines: string[] = [];
+  #count = 0;
+
+  add(name: string, reason: string): void {
+    if (++this.#count <= MOST_NAMED) this.#lines.push(`${JSON.stringify(name)}: ${reason}\n`);
+  }
+
+  note(): Member[] {
+    const rest = this.#count > MOST_NAMED ? `And ${this.#count - MOST_NAMED} more.\n` : '';
+    return this.#count > 0 ? [{ name: LEFT_OUT, input: this.#lines.join('') + rest }] : [];
   }
 }
 

@@ -1,6 +1,6 @@
-import { directoryOf } from '../config/cross-checks.js';
-import { PRESETS, type Preset } from '../config/providers.js';
+import type { Preset } from '../config/providers.js';
 import type { TenantConfig } from '../config/schema.js';
+import { directoryOf, habitsOf } from '../config/tenant.js';
 import { domainOf, parseAddress } from '../delegation/recipient.js';
 import { LegateError } from '../errors.js';
 import type { Proof } from './people.js';
@@ -9,18 +9,6 @@ export type Claims = Record<string, unknown>;
 
 export function refused(message: string, cause?: unknown): LegateError {
   return new LegateError('sign-in-refused', message, { cause });
-}
-
-/** The tenant's preset with its overrides. */
-export function habitsOf(tenant: TenantConfig): Preset {
-  const preset: Preset = PRESETS[tenant.provider];
-  const {
-    scopes = preset.scopes,
-    groupsClaim = preset.groupsClaim,
-    proof = preset.proof,
-    clientAuth = preset.clientAuth,
-  } = tenant;
-  return { ...preset, scopes, groupsClaim, proof, clientAuth };
 }
 
 /** Cognito gives its flags as text, and Entra ID sometimes as "1". */

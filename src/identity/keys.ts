@@ -1,11 +1,11 @@
 import type { Trail } from '../audit/trail.js';
 import type { Cache, Caches } from '../database/caches.js';
 import type { Database, Queries } from '../database/database.js';
-import { toPage, type Page, type PageRequest } from '../paging.js';
 import { rowLabel, type Sealer } from '../database/sealer.js';
 import type { KeyRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';
 import { LegateError } from '../errors.js';
+import { toPage, type Page, type PageRequest } from '../paging.js';
 import { toRfc3339, unixNow } from '../time.js';
 import { newId, newToken } from '../tokens.js';
 import type { Act, People } from './people.js';

@@ -4,12 +4,12 @@ import type { Settings } from '../config/settings.js';
 import type { Cache, Caches } from '../database/caches.js';
 import type { Database, Queries } from '../database/database.js';
 import { startsWith } from '../database/prefix.js';
-import { toPage, type Page, type PageRequest } from '../paging.js';
 import type { PersonRow } from '../database/tables.js';
 import { toPerson, type Person } from '../delegation/person.js';
 import { recipientParts } from '../delegation/recipient.js';
 import { visitorSuspended } from '../delegation/refusal.js';
 import { invalid, LegateError } from '../errors.js';
+import { toPage, type Page, type PageRequest } from '../paging.js';
 import { toRfc3339, unixNow } from '../time.js';
 import { newId } from '../tokens.js';
 

@@ -21,7 +21,7 @@ export interface Journey extends Wishes {
   restarted?: boolean;
 }
 
-interface Attempt {
+interface Begun {
   journey: Journey;
   nonce: string;
   verifier: string;
@@ -30,7 +30,7 @@ interface Attempt {
 
 /** The authorization code flow. `browser` is a cookie's value, which ties each attempt to where it began. */
 export class ProviderSignIn {
-  readonly #attempts: Pending<Attempt>;
+  readonly #attempts: Pending<Begun>;
   readonly #providers = new WeakMap<TenantConfig, Provider>();
 
   constructor(
@@ -85,7 +85,7 @@ export class ProviderSignIn {
   async #prove(
     { tenant: name, next }: Journey,
     query: string,
-    secrets: Attempt & { state: string },
+    secrets: Begun & { state: string },
     origin: Origin,
   ): Promise<Proof> {
     const tenant = this.#tenant(name);

@@ -1,9 +1,10 @@
 import * as oidc from 'openid-client';
 import { fetch } from 'undici';
 import type { TenantConfig } from '../config/schema.js';
+import { habitsOf } from '../config/tenant.js';
 import { LegateError } from '../errors.js';
 import type { Outbound } from '../network/outbound.js';
-import { carriesAddress, habitsOf, needsUserinfo, refused, type Claims } from './claims.js';
+import { carriesAddress, needsUserinfo, refused, type Claims } from './claims.js';
 
 const REDISCOVER_MS = 3_600_000;
 const MAX_ANSWER_BYTES = 1024 * 1024;
@@ -61,12 +62,23 @@ export class Provider {
   /** Trades the callback's query for checked claims. */
   async exchange(query: string, { state, nonce, verifier }: Secrets): Promise<{ idToken: Claims; userinfo?: Claims }> {
     const client = await this.#client();
-    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, idTokenExpected: true };
+    // OpenID Connect Core 3.1.3.7: a visitor can take a demand out of the URL, so the ID token must show that it was met.
+    const { max_age, acr_values } = this.tenant.parameters;
+    const maxAge = max_age === undefined ? undefined : Number(max_age);
+    const checks = {
+      expectedState: state,
+      expectedNonce: nonce,
+      pkceCodeVerifier: verifier,
+      idTokenExpected: true,
+      maxAge,
+    };
     const tokens = await oidc
       .authorizationCodeGrant(client, new URL(`${this.redirectUri}?${query}`), checks)
       .catch(explainFailure);
     const idToken = tokens.claims();
     if (!idToken) throw refused('Your provider sent no ID token.');
+    if (acr_values && !acr_values.split(' ').some((value) => value === idToken.acr))
+      throw refused('Your provider did not confirm the kind of sign-in that this service asks for ("acr").');
     if (!needsUserinfo(this.tenant, idToken) || !client.serverMetadata().userinfo_endpoint) return { idToken };
 
     const userinfo = await oidc.fetchUserInfo(client, tokens.access_token, idToken.sub).catch((error: unknown) => {

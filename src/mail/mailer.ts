@@ -1,5 +1,5 @@
 import type { Transporter } from 'nodemailer';
-import { isLoopback } from '../config/cross-checks.js';
+import { isLoopback } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import { LegateError } from '../errors.js';
 import type { Outbound } from '../network/outbound.js';

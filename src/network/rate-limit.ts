@@ -1,9 +1,6 @@
+import { isIPv6 } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import { LegateError } from '../errors.js';
-
-export const MINUTE = 60;
-export const HOUR = 3600;
-export const DAY = 86_400;
 
 /** Counts in fixed windows, in this process, for a bounded number of callers. */
 export class RateLimit {
@@ -34,4 +31,15 @@ export class RateLimit {
       headers: { 'Retry-After': String(wait) },
     });
   }
+}
+
+/** What a limit by IP address counts. One IPv6 customer has a whole /64, and could take a new address for each request. */
+export function networkOf(ip: string | null): string {
+  if (!ip || !isIPv6(ip)) return ip ?? '';
+  const [head = [], tail = []] = ip.split('::').map((half) => half.split(':').filter(Boolean));
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
+  return groups
+    .slice(0, 4)
+    .map((group) => parseInt(group, 16))
+    .join(':');
 }

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { isCode, malformed, parseLink, type Link } from '../delegation/link.js';
-import { keyFault } from '../delegation/resource.js';
+import { isCode, malformed, parseLink, requireLinkKey, type Link } from '../delegation/link.js';
 import { decode, splitQuery } from '../encoding.js';
-import { invalid, LegateError } from '../errors.js';
+import { invalid } from '../errors.js';
 import { fromCursor } from '../http/listing.js';
 import type { Target } from '../http/request.js';
 
@@ -48,13 +47,8 @@ function parse({ path, query }: Target): LinkRequest {
   if (!isCode(code)) throw malformed('Its code must be 24 lower-case hex digits.');
   const inside = decode(rest);
   if (inside === undefined) throw malformed('Its path is not percent-encoded UTF-8.');
-  requireSoundKey(inside.replace(/^\/+/, ''));
+  requireLinkKey(inside.replace(/^\/+/, ''));
   return { code, inside, ...parseOptions(query) };
-}
-
-export function requireSoundKey(key: string): void {
-  const fault = keyFault(key);
-  if (fault) throw new LegateError('malformed-link', fault);
 }
 
 function parseOptions(query: string): Options {

@@ -1,20 +1,21 @@
 import type { Context } from 'koa';
 import { lookup } from 'mime-types';
-import type { Page } from '../paging.js';
 import { lastLink, type Chain } from '../delegation/chain.js';
 import type { Objection } from '../delegation/decide.js';
+import { requireLinkKey } from '../delegation/link.js';
 import { isFolder, type Resource } from '../delegation/resource.js';
 import { hasCode, invalid, LegateError, type ErrorDetails } from '../errors.js';
 import { contentHeaders, declaredLength, openBody } from '../http/body.js';
 import { identify, isForgedWrite, sendToProvider, wrongOrigin } from '../http/caller.js';
-import { unkeptCondition } from '../http/conditions.js';
+import { asksForNew, unkeptCondition } from '../http/conditions.js';
 import { listFolder, type FolderItem } from '../http/listing.js';
 import { relay } from '../http/relay.js';
 import { isBrowser, isReading, originOf, redirect, type Target } from '../http/request.js';
 import type { Services } from '../http/services.js';
 import { sendZip } from '../http/zip.js';
+import type { Page } from '../paging.js';
 import type { Attempt, Pass, Use } from '../sharing/gate.js';
-import { parseLinkRequest, requireSoundKey, type LinkRequest } from './link-request.js';
+import { parseLinkRequest, type LinkRequest } from './link-request.js';
 
 /** Shows a folder to a browser. There is no listing when the link may not read. */
 export type FolderPage = (ctx: Context, services: Services, pass: Pass, listing: Page<FolderItem> | undefined) => void;
@@ -96,7 +97,7 @@ function resourceOf(request: LinkRequest, chain: Chain): Resource {
   const { bucket, key } = lastLink(chain);
   if (request.link || request.inside === '') return { bucket, key };
   const inner = isFolder(key) ? key + request.inside : `${key}/${request.inside}`;
-  requireSoundKey(inner);
+  requireLinkKey(inner);
   return { bucket, key: inner };
 }
 
@@ -143,8 +144,8 @@ function offerAnotherAccount(
 async function put(ctx: Context, { writes }: Services, pass: Pass): Promise<void> {
   const headers = { 'content-type': lookup(pass.resource.key) || 'application/octet-stream', ...contentHeaders(ctx) };
   const incoming = { length: declaredLength(ctx), open: () => openBody(ctx) };
-  const { etag } = await writes.put(pass, incoming, { headers, metadata: {} }, ctx.get('if-none-match') === '*');
+  const { etag, replaced } = await writes.put(pass, incoming, { headers, metadata: {} }, asksForNew(ctx.req.headers));
   if (etag) ctx.set('ETag', etag);
-  ctx.status = 201;
+  ctx.status = replaced ? 200 : 201;
   ctx.body = { etag };
 }

@@ -7,7 +7,7 @@ import type { Pass } from '../sharing/gate.js';
 import { toRfc3339 } from '../time.js';
 import type { Call } from './call.js';
 import { listObjects } from './list-objects.js';
-import { notImplemented, requireSoundKey, type BucketOperationName } from './operation.js';
+import { notImplemented, requireS3Key, type BucketOperationName } from './operation.js';
 import { readXml, xmlText } from './xml-body.js';
 
 const doomed = z.object({ Key: xmlText, VersionId: z.string().optional(), ETag: z.string().optional() });
@@ -84,7 +84,7 @@ export const BUCKET_HANDLERS: Record<BucketOperationName, (call: Call) => Promis
       for (const { Key, VersionId, ETag } of queue) {
         try {
           if (VersionId || ETag) throw notImplemented('deleting by version or ETag');
-          requireSoundKey(Key);
+          requireS3Key(Key);
           await services.writes.delete(
             await services.grants.admit(credential, 'delete', { bucket: operation.bucket, key: Key }, origin),
           );

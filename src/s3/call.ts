@@ -3,7 +3,7 @@ import type { Origin } from '../audit/record.js';
 import type { Services } from '../http/services.js';
 import type { Credential } from '../identity/credentials.js';
 import type { Seed } from '../sigv4/verify.js';
-import type { Operation } from './operation.js';
+import type { S3Operation } from './operation.js';
 
 /** An S3 request whose signature holds. */
 export interface Call {
@@ -12,5 +12,5 @@ export interface Call {
   origin: Origin;
   credential: Credential;
   seed: Seed;
-  operation: Operation;
+  operation: S3Operation;
 }

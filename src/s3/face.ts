@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { hasCode, LegateError } from '../errors.js';
-import { originOf, type Target } from '../http/request.js';
+import { headerPairs, originOf, type Target } from '../http/request.js';
 import type { Services } from '../http/services.js';
 import { isAccessKeyId, type Credential } from '../identity/credentials.js';
 import { payloadHashOf } from '../sigv4/payload.js';
@@ -65,10 +65,7 @@ async function authenticate(
     });
   }
 
-  const { rawHeaders } = ctx.req;
-  const headers = rawHeaders.flatMap((name, index) =>
-    index % 2 ? [] : [[name, rawHeaders[index + 1] ?? ''] as const],
-  );
+  const headers = headerPairs(ctx.req.rawHeaders);
   const request = { method: ctx.method, path: settings.basePath + target.path, query: target.query, headers };
   return {
     credential,

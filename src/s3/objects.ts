@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { hasCode, LegateError } from '../errors.js';
 import { contentHeaders, openBody, signable } from '../http/body.js';
+import { asksForNew } from '../http/conditions.js';
 import { relay } from '../http/relay.js';
 import { sendXml } from '../http/xml.js';
 import type { Pass } from '../sharing/gate.js';
 import type { Incoming } from '../sharing/writes.js';
 import { describePayload } from '../sigv4/payload.js';
 import { badRequest } from '../sigv4/verify.js';
-import type { Description, Written } from '../storage/bucket.js';
+import type { Description } from '../storage/bucket.js';
 import type { Call } from './call.js';
 import { wholeNumber, type ObjectOperationName } from './operation.js';
 import { readXml, xmlText } from './xml-body.js';
@@ -29,8 +29,11 @@ export const OBJECT_HANDLERS: Record<ObjectOperationName, (call: Call, pass: Pas
   GetObject: ({ ctx, services }, pass) => relay(ctx, services, pass, 's3'),
 
   async PutObject(call, pass) {
-    const { etag } = await creating(call, (ifNew) =>
-      call.services.writes.put(pass, incoming(call), description(call), ifNew),
+    const { etag } = await call.services.writes.put(
+      pass,
+      incoming(call),
+      description(call),
+      asksForNew(call.ctx.headers),
     );
     answerWithEtag(call, etag);
   },
@@ -85,7 +88,7 @@ export const OBJECT_HANDLERS: Record<ObjectOperationName, (call: Call, pass: Pas
     if (parts.some(({ number }, index) => number <= (parts[index - 1]?.number ?? 0))) {
       throw badRequest('InvalidPartOrder', 'The parts must be listed in rising order.');
     }
-    const { etag } = await creating(call, (ifNew) => call.services.writes.complete(pass, uploadId(call), parts, ifNew));
+    const { etag } = await call.services.writes.complete(pass, uploadId(call), parts, asksForNew(call.ctx.headers));
     sendXml(call.ctx, 'CompleteMultipartUploadResult', {
       Location: call.services.settings.origin + call.ctx.path,
       ...place(pass),
@@ -120,18 +123,6 @@ function description({ ctx }: Call): Description {
       names.map((name) => [name.slice('x-amz-meta-'.length), signable(name, ctx.get(name))]),
     ),
   };
-}
-
-/** A taken key is a failed precondition to a client that set one, and otherwise a right that it lacks. */
-async function creating({ ctx }: Call, write: (ifNew: boolean) => Promise<Written>): Promise<Written> {
-  const ifNew = ctx.get('if-none-match') === '*';
-  try {
-    return await write(ifNew);
-  } catch (error) {
-    throw ifNew && hasCode(error, 'already-exists')
-      ? new LegateError('precondition-failed', 'An object of this name exists.')
-      : error;
-  }
 }
 
 function answerWithEtag({ ctx }: Call, etag: string | undefined): void {

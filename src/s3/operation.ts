@@ -60,7 +60,7 @@ type Name = keyof typeof OPERATIONS;
 export type ObjectOperationName = { [N in Name]: (typeof OPERATIONS)[N]['on'] extends 'object' ? N : never }[Name];
 export type BucketOperationName = Exclude<Name, ObjectOperationName>;
 
-export type Operation = { bucket: string; key: string; query: Map<string, string> } & (
+export type S3Operation = { bucket: string; key: string; query: Map<string, string> } & (
   { name: ObjectOperationName; use: Use } | { name: BucketOperationName; use?: undefined }
 );
 
@@ -76,12 +76,12 @@ export function notImplemented(what: string): LegateError {
   return new LegateError('not-implemented', `Legate’s S3 face does not implement ${what}.`);
 }
 
-export function requireSoundKey(key: string): void {
+export function requireS3Key(key: string): void {
   const fault = keyFault(key);
   if (fault) throw badRequest(Buffer.byteLength(key) > 1024 ? 'KeyTooLongError' : 'InvalidArgument', fault);
 }
 
-export function parseOperation(method: string, target: Target, headers: IncomingHttpHeaders): Operation {
+export function parseOperation(method: string, target: Target, headers: IncomingHttpHeaders): S3Operation {
   const [, bucket = '', key = ''] = /^\/([^/]*)\/?(.*)$/s.exec(target.path)?.map(decoded) ?? [];
   const pairs = decodeQuery(target.query);
   const query = new Map(pairs);
@@ -89,9 +89,9 @@ export function parseOperation(method: string, target: Target, headers: Incoming
   if (pairs.join().includes('\0')) throw badRequest('InvalidArgument', 'The URL holds a NUL character.');
   if (bucket !== '' && !isBucketName(bucket))
     throw badRequest('InvalidBucketName', 'That is not the name of a bucket.');
-  requireSoundKey(key);
+  requireS3Key(key);
   // A prefix may end in a dot, as `a/.` does on the way to `a/.profile`.
-  requireSoundKey(query.get('prefix')?.replace(/\.$/, 'x') ?? '');
+  requireS3Key(query.get('prefix')?.replace(/\.$/, 'x') ?? '');
 
   const on = key ? 'object' : bucket ? 'bucket' : 'service';
   const [name, shape] =
@@ -109,7 +109,7 @@ export function parseOperation(method: string, target: Target, headers: Incoming
 
     if (UNSUPPORTED.test(header) || !isPlain || header === condition) throw notImplemented(`the header ${header}`);
   }
-  return { name, use: shape.use, bucket, key, query } as Operation;
+  return { name, use: shape.use, bucket, key, query } as S3Operation;
 }
 
 export function wholeNumber(query: Map<string, string>, name: string, otherwise: number): number {

@@ -6,32 +6,14 @@ import { checkServerIdentity } from 'node:tls';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import type { Context } from 'koa';
 import { getProxyForUrl } from 'proxy-from-env';
+import type { Origin } from '../audit/record.js';
 import type { Settings } from '../config/settings.js';
 import { invalid } from '../errors.js';
 import { sendContinue } from '../http/body.js';
 import { breakConnection } from '../http/connection.js';
-import { sandboxFor } from '../http/content-safety.js';
 import type { Outbound } from '../network/outbound.js';
 import { storageUnavailable } from '../storage/bucket.js';
-
-/** RFC 9110 section 7.6.1, and cookies, which law 8 keeps from stored content in both directions. */
-const DROPPED = new Set([
-  'connection',
-  'keep-alive',
-  'proxy-connection',
-  'proxy-authorization',
-  'upgrade',
-  'cookie',
-  'set-cookie',
-]);
-
-type Pair = [name: string, value: string];
-
-function pairsOf(raw: string[]): Pair[] {
-  return raw.flatMap((name, index): Pair[] =>
-    index % 2 || DROPPED.has(name.toLowerCase()) ? [] : [[name, raw[index + 1] ?? '']],
-  );
-}
+import { answerHeaders, requestHeaders, trailers } from './passthrough-headers.js';
 
 /** MinIO's admin, metrics and cluster routes, however a path is spelled to get there. */
 export function reachesMinioRoutes(path: string): boolean {
@@ -71,25 +53,18 @@ export class Passthrough {
       : candidates.find((candidate) => candidate?.passthrough)?.endpoint;
   }
 
-  async forward(ctx: Context, endpoint: string): Promise<void> {
+  async forward(ctx: Context, endpoint: string, origin: Origin): Promise<void> {
     const { req, res } = ctx;
     if (req.headers.trailer && !req.headers['transfer-encoding'])
       throw invalid('Only a chunked body can have trailers.');
-    const answer = await this.#send(ctx, new URL(endpoint));
+    const answer = await this.#send(ctx, new URL(endpoint), origin);
     for (const name of res.getHeaderNames()) res.removeHeader(name);
-    const isOurs = ([name]: Pair): boolean =>
-      ['x-content-type-options', 'transfer-encoding'].includes(name.toLowerCase());
-    for (const [name, value] of pairsOf(answer.rawHeaders).filter((pair) => !isOurs(pair)))
-      res.appendHeader(name, value);
-    res.setHeader('X-Content-Type-Options', 'nosniff');
-    // A 304 has no type, and its headers update the copy that the browser has.
-    const sandbox = answer.statusCode !== 304 && sandboxFor(answer.headersDistinct['content-type']?.join());
-    if (sandbox) res.appendHeader('Content-Security-Policy', sandbox);
+    for (const [name, value] of answerHeaders(answer)) res.appendHeader(name, value);
     ctx.respond = false;
     res.writeHead(answer.statusCode ?? 502, answer.statusMessage);
     try {
       await pipeline(answer, res, { end: false });
-      res.addTrailers(pairsOf(answer.rawTrailers));
+      res.addTrailers(trailers(answer));
       res.end();
     } catch {
       breakConnection(req.socket);
@@ -100,13 +75,9 @@ export class Passthrough {
     for (const agent of this.#agents.values()) agent.destroy();
   }
 
-  #send(ctx: Context, url: URL): Promise<http.IncomingMessage> {
+  #send(ctx: Context, url: URL, { ip }: Origin): Promise<http.IncomingMessage> {
     const { req } = ctx;
     const host = url.hostname.replace(/^\[|\]$/g, '');
-    // Legate's own tokens are not the storage's business.
-    const headers = pairsOf(req.rawHeaders).filter(
-      ([name, value]) => !(name.toLowerCase() === 'authorization' && /^Bearer /i.test(value)),
-    );
     const upstream = (url.protocol === 'https:' ? https : http).request({
       host,
       protocol: url.protocol,
@@ -118,7 +89,7 @@ export class Passthrough {
       agent: this.#agent(url),
       method: req.method,
       path: ctx.originalUrl,
-      headers: headers.flat(),
+      headers: requestHeaders(req, ip ?? 'unknown').flat(),
     });
 
     return new Promise((resolve, reject) => {
@@ -141,7 +112,7 @@ export class Passthrough {
       if (req.headers.expect) upstream.flushHeaders();
       req.pipe(upstream, { end: false });
       req.once('end', () => {
-        upstream.addTrailers(pairsOf(req.rawTrailers));
+        upstream.addTrailers(trailers(req));
         upstream.end();
       });
     });

@@ -1,4 +1,4 @@
-import { isLoopback } from '../config/cross-checks.js';
+import { isLoopback } from '../config/fields.js';
 import type { Config, TenantConfig } from '../config/schema.js';
 import { Settings } from '../config/settings.js';
 import { Database } from '../database/database.js';
@@ -43,6 +43,7 @@ const MENDS: [RegExp, string][] = [
     /InvalidAccessKeyId|SignatureDoesNotMatch|credentials/,
     'Check accessKeyId and secretAccessKey, or what the SDK’s credential chain finds.',
   ],
+  [/unsupported startup parameter/, 'In PgBouncer, add statement_timeout to ignore_startup_parameters.'],
   [/RequestTimeTooSkewed/, 'Set this machine’s clock.'],
   [/issuer does not match/, 'Write issuer exactly as the provider’s discovery document has it, final slash included.'],
 ];

@@ -3,7 +3,7 @@ import type { Context } from 'koa';
 import { addApiRoutes } from '../api/routes.js';
 import { isCode } from '../delegation/link.js';
 import { LegateError } from '../errors.js';
-import { isBrowser, redirect, type Target } from '../http/request.js';
+import { isBrowser, originOf, redirect, type Target } from '../http/request.js';
 import type { Services } from '../http/services.js';
 import { isLink } from '../proxy/link-request.js';
 import { serveLink } from '../proxy/links.js';
@@ -72,7 +72,7 @@ export function createFaceFinder(
     if (!standalone) return undefined;
     const endpoint = passthrough.endpointFor(path);
     return endpoint
-      ? { name: 'passthrough', serve: () => passthrough.forward(ctx, endpoint) }
+      ? { name: 'passthrough', serve: () => passthrough.forward(ctx, endpoint, originOf(ctx, services)) }
       : { name: 'other', serve: refuse };
   };
 }

@@ -18,7 +18,7 @@ import { ProviderSignIn } from '../identity/provider-sign-in.js';
 import { Sessions } from '../identity/sessions.js';
 import { Mailer } from '../mail/mailer.js';
 import { Outbound } from '../network/outbound.js';
-import { MINUTE, RateLimit } from '../network/rate-limit.js';
+import { RateLimit } from '../network/rate-limit.js';
 import { Chains } from '../sharing/chains.js';
 import { Gate } from '../sharing/gate.js';
 import { Grants } from '../sharing/grants.js';
@@ -32,6 +32,7 @@ import { Tree } from '../sharing/tree.js';
 import { Uploads } from '../sharing/uploads.js';
 import { Writes } from '../sharing/writes.js';
 import { Storage } from '../storage/storage.js';
+import { MINUTE } from '../time.js';
 
 export interface OpenServices extends Services {
   caches: Caches;

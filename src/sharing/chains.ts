@@ -21,6 +21,10 @@ export interface StoredChain extends Chain {
   readonly last: StoredLink;
 }
 
+export function isStored(chain: Chain): chain is StoredChain {
+  return 'last' in chain;
+}
+
 /** Gathers the facts about a chain. It decides nothing. */
 export class Chains {
   readonly #cache: Cache<StoredChain>;

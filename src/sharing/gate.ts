@@ -7,8 +7,9 @@ import type { Person } from '../delegation/person.js';
 import { refusal } from '../delegation/refusal.js';
 import { covers, type Resource } from '../delegation/resource.js';
 import type { ErrorDetails, LegateError } from '../errors.js';
-import { MINUTE, RateLimit } from '../network/rate-limit.js';
-import { unixNow } from '../time.js';
+import { networkOf, RateLimit } from '../network/rate-limit.js';
+import { MINUTE, unixNow } from '../time.js';
+import { isStored } from './chains.js';
 
 /** The rights that each use needs. `visit` is a link's own page, which shows no stored name. */
 export const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
@@ -65,7 +66,7 @@ export class Gate {
   }
 
   countRefusal(person: Person | undefined, { ip }: Origin): void {
-    this.#refusals.spend(person?.id ?? ip ?? '');
+    this.#refusals.spend(person?.id ?? networkOf(ip));
   }
 
   /** Resolves once the record is durable. */
@@ -78,7 +79,7 @@ export class Gate {
 function asRecorded(attempt: Attempt): Attempt {
   const { chain } = attempt;
   // A link that its signer had no right to make could name anyone.
-  const unfounded = !('last' in chain) && UNFOUNDED.has(objectionTo(chain, 0, ['revoked'])?.reason);
+  const unfounded = !isStored(chain) && UNFOUNDED.has(objectionTo(chain, 0, ['revoked'])?.reason);
   const links = (unfounded ? chain.links.slice(0, -1) : chain.links).filter(({ authentic }) => authentic);
   // Filed under a resource of the caller's own, the record would show them someone else's chain.
   const last = links.at(-1);

@@ -14,9 +14,9 @@ import type { Act } from '../identity/people.js';
 import { toRfc3339, toUnix, unixNow } from '../time.js';
 import type { Chains, StoredChain } from './chains.js';
 import type { MailOutcome, Notifications } from './notifications.js';
-import { about, type NewLink, type Shortener } from './shortener.js';
+import { about, type Draft, type Shortener } from './shortener.js';
 
-export interface LinkRequest extends Resource {
+export interface ShareRequest extends Resource {
   to: Recipient;
   expiresAt?: Date;
   via?: string;
@@ -48,9 +48,9 @@ export class Links {
   ) {}
 
   /** Makes all of the links or none. Mail goes afterwards, so a mail server that is down loses no link. */
-  async create(requests: readonly LinkRequest[], act: Act): Promise<Created[]> {
+  async create(requests: readonly ShareRequest[], act: Act): Promise<Created[]> {
     const key = await this.keys.held(act);
-    const drafts: (NewLink & LinkRequest)[] = [];
+    const drafts: (Draft & ShareRequest)[] = [];
     for (const request of requests) drafts.push({ ...request, chain: await this.#draft(request, key) });
     await this.shortener.store(drafts, 'link-created', act.origin);
 
@@ -95,7 +95,7 @@ export class Links {
     });
   }
 
-  async #draft(request: LinkRequest, key: SigningKey): Promise<Chain> {
+  async #draft(request: ShareRequest, key: SigningKey): Promise<Chain> {
     const { limits } = this.settings;
     // A child without a date takes the latest one allowed, so that it follows its parent's renewals.
     const lifetime = request.via ? limits.maxLifetime : limits.defaultLifetime;
@@ -117,7 +117,7 @@ export class Links {
   }
 
   /** The decision would narrow these in silence. Someone who asks for more is told instead. */
-  #requireUsable({ to, can = 'r', via }: LinkRequest, above: Chain): void {
+  #requireUsable({ to, can = 'r', via }: ShareRequest, above: Chain): void {
     const terms = termsOf(above);
     const limit = via ? 'The link that you are passing on' : 'This bucket’s policy';
     if (can.split('').some((right) => !terms.can.includes(right))) {

@@ -8,8 +8,8 @@ import { baseName, type Resource } from '../delegation/resource.js';
 import { explain } from '../errors.js';
 import type { Letter } from '../mail/letter.js';
 import type { Mailer } from '../mail/mailer.js';
-import { HOUR, RateLimit } from '../network/rate-limit.js';
-import { formatUtc } from '../time.js';
+import { RateLimit } from '../network/rate-limit.js';
+import { formatUtc, HOUR } from '../time.js';
 import type { StoredLink } from './chains.js';
 
 /** `skipped`: the recipient is a group, a domain or a service, and has no one address. */

@@ -1,15 +1,15 @@
 import type { Settings } from '../config/settings.js';
-import { allOf, type Page, type PageRequest } from '../paging.js';
 import { hopsOf, owns, type Hop } from '../delegation/chain.js';
 import { objectionTo } from '../delegation/decide.js';
 import type { Person } from '../delegation/person.js';
 import { domainOf, parseAddress, recipientParts, type Recipient } from '../delegation/recipient.js';
 import { covers, type Resource } from '../delegation/resource.js';
 import type { People } from '../identity/people.js';
+import type { Page, PageRequest } from '../paging.js';
 import { unixNow } from '../time.js';
-import type { Chains, StoredChain } from './chains.js';
+import type { Chains } from './chains.js';
 import { stateOf, type LinkView } from './link-view.js';
-import type { LinkFilter, Tree } from './tree.js';
+import type { Outline, Tree } from './tree.js';
 
 export interface Holder extends Resource {
   to: Recipient;
@@ -17,11 +17,13 @@ export interface Holder extends Resource {
 
 /** What revoking a link would do. Other chains count only if the asker may see them. */
 export interface Revocation {
-  /** How many working links would end, this one included. */
+  /** How many working links of this page would end. */
   links: number;
   lose: Holder[];
   /** `chain` is the other way in; it is empty for an owner. */
   keep: (Holder & { chain: Hop[] })[];
+  /** Where a larger tree goes on. */
+  next: string | null;
 }
 
 export interface Access extends Page<LinkView> {
@@ -50,42 +52,48 @@ export class Reach {
     return { items, next: page.next, owners: privy ? this.#owners(resource) : [] };
   }
 
-  async revocation(asker: Person, code: string): Promise<Revocation> {
+  /** It walks the tree in pages, and the first one starts with the link itself. */
+  async revocation(asker: Person, code: string, request: PageRequest): Promise<Revocation> {
     const top = await this.chains.managedBy(asker, code);
-    const holders = new Map<string, Holder>();
-    const others = new Map<Recipient, StoredChain[]>();
-    let links = 0;
-    // Whatever lies below the link touches its resource, so one walk finds both sides.
-    for await (const chain of this.#all(asker, { touching: top.last })) {
-      const { to, bucket, key } = chain.last;
-      if (chain.links.some((link) => link.code === code)) {
-        if (objectionTo(chain, unixNow(), ['suspended', 'not-yet-valid'])) continue;
-        links++;
-        holders.set(`${to}\n${key}`, { to, bucket, key });
-      } else if (stateOf(chain) === 'active') {
-        others
-          .set(to, others.get(to) ?? [])
-          .get(to)
-          ?.push(chain);
-      }
-    }
+    const { items, next } = await this.tree.find(asker, { under: code }, request);
+    const ending = (request.after ? items : [top, ...items]).filter(
+      (chain) => !objectionTo(chain, unixNow(), ['suspended', 'not-yet-valid']),
+    );
+    const holders = new Map(ending.map(({ last: { to, bucket, key } }) => [`${to}\n${key}`, { to, bucket, key }]));
+    const names = new Map<Recipient, Recipient[]>();
+    for (const { to } of holders.values()) if (!names.has(to)) names.set(to, await this.#namesOf(to));
+    const others = await this.tree.beside(top, [...new Set([...names.values()].flat())]);
 
-    const result: Revocation = { links, lose: [], keep: [] };
-    for (const holder of [...holders.values()].reverse()) {
-      const person = await this.people.byAddress(holder.to);
-      const parts = recipientParts(holder.to);
-      const names = person?.names ?? [holder.to, ...(parts.kind === 'address' ? [`domain:${parts.domain}`] : [])];
-      const other = [...names].flatMap((name) => others.get(name) ?? []).find(({ last }) => covers(last, holder));
-      const isOwner = this.#owners(holder).some((owner) => [...names].includes(owner));
-      if (isOwner) result.keep.push({ ...holder, chain: [] });
-      else if (other) result.keep.push({ ...holder, chain: hopsOf(other.links) });
+    const result: Revocation = { links: ending.length, lose: [], keep: [], next };
+    for (const holder of holders.values()) {
+      const theirs = names.get(holder.to) ?? [];
+      const isOwner = this.#owners(holder).some((owner) => theirs.includes(owner));
+      const chain = isOwner
+        ? []
+        : await this.#wayTo(
+            holder,
+            asker,
+            theirs.flatMap((name) => others.get(name) ?? []),
+          );
+      if (chain) result.keep.push({ ...holder, chain });
       else result.lose.push(holder);
     }
     return result;
   }
 
-  #all(asker: Person, filter: LinkFilter): AsyncGenerator<StoredChain> {
-    return allOf((after) => this.tree.find(asker, filter, { limit: 1000, after }));
+  /** Every recipient through which this one could hold another link. */
+  async #namesOf(to: Recipient): Promise<Recipient[]> {
+    const parts = recipientParts(to);
+    const person = await this.people.byAddress(to);
+    return person ? [...person.names] : [to, ...(parts.kind === 'address' ? [`domain:${parts.domain}`] : [])];
+  }
+
+  async #wayTo(resource: Resource, asker: Person, links: readonly Outline[]): Promise<Hop[] | undefined> {
+    for (const { code } of links.filter((link) => covers(link, resource))) {
+      const chain = await this.chains.get(code);
+      if (stateOf(chain) === 'active' && this.chains.sees(asker, chain)) return hopsOf(chain.links);
+    }
+    return undefined;
   }
 
   #owners({ bucket, key }: Resource): Recipient[] {

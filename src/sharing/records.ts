@@ -1,8 +1,8 @@
 import type { AuditRecord } from '../audit/record.js';
 import type { RecordFilter, RecordPaging, Scope, Total, TrailSearch } from '../audit/search.js';
 import type { Settings } from '../config/settings.js';
-import { allOf, type Page, type PageRequest } from '../paging.js';
 import type { Person } from '../delegation/person.js';
+import { allOf, type Page, type PageRequest } from '../paging.js';
 import type { Chains } from './chains.js';
 
 export type RecordQuery = Omit<RecordFilter, 'tree'> & { link?: string };

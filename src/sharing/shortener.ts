@@ -8,14 +8,14 @@ import type { Link } from '../delegation/link.js';
 import { badSignature, refusal, unknownLink } from '../delegation/refusal.js';
 import { LegateError } from '../errors.js';
 import type { Act } from '../identity/people.js';
-import { MINUTE, RateLimit } from '../network/rate-limit.js';
-import { toRfc3339, unixNow } from '../time.js';
-import type { Chains, StoredChain } from './chains.js';
+import { RateLimit } from '../network/rate-limit.js';
+import { MINUTE, toRfc3339, unixNow } from '../time.js';
+import { isStored, type Chains, type StoredChain } from './chains.js';
 import type { Notifications } from './notifications.js';
 
 const ID_WIDTH = 8;
 
-export interface NewLink {
+export interface Draft {
   chain: Chain;
   message?: string;
   watch?: boolean;
@@ -44,7 +44,7 @@ export class Shortener {
   /** The chain of a link that someone opens. A new link is stored if it holds; otherwise the decision will refuse it. */
   async open(link: Link, origin: Origin): Promise<Chain> {
     const chain = await this.#chainOf(link);
-    if ('last' in chain || objectionToStoring(chain)) return chain;
+    if (isStored(chain) || objectionToStoring(chain)) return chain;
     await this.store([{ chain }], 'link-stored', origin);
     return this.chains.get(link.code);
   }
@@ -54,12 +54,12 @@ export class Shortener {
     const objection = objectionToStoring(chain);
     if (objection) throw refusal(objection, chain);
     if (!this.chains.sees(by, chain)) throw unknownLink();
-    if (!('last' in chain)) await this.store([{ chain }], 'link-stored', origin);
+    if (!isStored(chain)) await this.store([{ chain }], 'link-stored', origin);
     return this.chains.get(link.code);
   }
 
   /** Stores links whose chains hold: all of them, or none. */
-  async store(links: readonly NewLink[], event: 'link-created' | 'link-stored', origin: Origin): Promise<void> {
+  async store(links: readonly Draft[], event: 'link-created' | 'link-stored', origin: Origin): Promise<void> {
     for (const { chain } of links) this.#rate.spend(lastLink(chain).signer.id);
     const added = await this.trail.change(async ({ tx, record }) => {
       const chains: Chain[] = [];
@@ -81,7 +81,7 @@ export class Shortener {
     for (const chain of added) this.notifications.passedOn(chain);
   }
 
-  async #chainOf(link: Link): Promise<Chain | StoredChain> {
+  async #chainOf(link: Link): Promise<Chain> {
     const stored = await this.chains.find(link.code);
     if (stored && (stored.last.target !== link.target || stored.last.sig !== link.sig)) throw badSignature();
     if (stored) return stored;
@@ -115,7 +115,7 @@ function objectionToStoring(chain: Chain): ReturnType<typeof objectionTo> {
 }
 
 /** False if another request stored it first. */
-async function insert(tx: Queries, { chain, message, watch }: NewLink): Promise<boolean> {
+async function insert(tx: Queries, { chain, message, watch }: Draft): Promise<boolean> {
   const { code, target, sig, bucket, key, to, by, via, signer, startedAt } = lastLink(chain);
   const known = await tx
     .selectFrom('links')

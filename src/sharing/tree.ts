@@ -10,12 +10,12 @@ import {
   type Scattered,
 } from '../database/ordered-search.js';
 import { inFolder, startsWith } from '../database/prefix.js';
-import { merge, toPage, type Page, type PageRequest } from '../paging.js';
 import type { LinkRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';
 import type { Recipient } from '../delegation/recipient.js';
 import { coveringKeys, isFolder, type Resource } from '../delegation/resource.js';
 import { invalid } from '../errors.js';
+import { merge, toPage, type Page, type PageRequest } from '../paging.js';
 import type { Chains, StoredChain } from './chains.js';
 import { toLinkView, type LinkView } from './link-view.js';
 
@@ -30,6 +30,8 @@ export interface LinkFilter {
   /** Only links to this resource, to a folder above it, or to something inside it. */
   touching?: Resource;
 }
+
+export type Outline = Pick<LinkRow, 'code' | 'bucket' | 'key' | 'recipient'>;
 
 /** Finds the links that a person may see. */
 export class Tree {
@@ -69,6 +71,22 @@ export class Tree {
       .limit(1)
       .executeTakeFirst();
     return { ...view, lastUse: use ? { time: new Date(use.time).toISOString(), actor: use.actor } : null };
+  }
+
+  /** By recipient, the links outside a link's tree that touch its resource and are not revoked, whoever may see them. */
+  async beside({ last }: StoredChain, recipients: readonly Recipient[]): Promise<Map<Recipient, Outline[]>> {
+    const found = new Map<Recipient, Outline[]>(recipients.map((recipient) => [recipient, []]));
+    if (recipients.length === 0) return found;
+    const outside = sql<SqlBool>`revoked_at is null and not ${startsWith('path', last.row.path)}`;
+    const rows = await this.database.scan
+      .selectFrom('links')
+      .select(['code', 'bucket', 'key', 'recipient'])
+      .where('recipient', 'in', recipients)
+      .where(unindexed([outside, ...conditionsOf({ touching: last })]))
+      .orderBy('id', 'desc')
+      .execute();
+    for (const row of rows) found.get(row.recipient)?.push(row);
+    return found;
   }
 
   async #below(

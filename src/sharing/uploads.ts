@@ -2,10 +2,9 @@ import type { Database } from '../database/database.js';
 import type { UploadRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';
 import { LegateError } from '../errors.js';
-import { DAY } from '../network/rate-limit.js';
 import { noSuchUpload, type Description } from '../storage/bucket.js';
 import type { Storage } from '../storage/storage.js';
-import { unixNow } from '../time.js';
+import { DAY, unixNow } from '../time.js';
 import { newId } from '../tokens.js';
 import type { Pass } from './gate.js';
 

@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
 import type { UploadRow } from '../database/tables.js';
 import { isFolder } from '../delegation/resource.js';
-import { formatSize } from '../encoding.js';
+import { formatSize } from '../display.js';
 import { hasCode, invalid, LegateError } from '../errors.js';
 import { Slicer } from '../slicer.js';
 import { alreadyExists, type Description, type Part, type Written } from '../storage/bucket.js';
@@ -23,6 +23,11 @@ export interface Incoming {
   decode?: (raw: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
 }
 
+export interface Stored extends Written {
+  /** It took the place of an object. */
+  replaced: boolean;
+}
+
 /** Everything that changes storage. Each step is recorded before it is taken. */
 export class Writes {
   constructor(
@@ -36,7 +41,7 @@ export class Writes {
   ) {}
 
   /** `ifNew` is the caller's own wish not to overwrite. */
-  async put(pass: Pass, incoming: Incoming, description: Description, ifNew: boolean): Promise<Written> {
+  async put(pass: Pass, incoming: Incoming, description: Description, ifNew: boolean): Promise<Stored> {
     const { bucket: name, key } = pass.resource;
     const bucket = this.storage.bucket(name);
     if (isFolder(key) && (key === '' || incoming.length !== 0))
@@ -70,7 +75,7 @@ export class Writes {
   }
 
   async begin(pass: Pass, description: Description): Promise<string> {
-    if (this.gate.objection(pass, 'wd')) await this.#requireNew(pass);
+    if (this.gate.objection(pass, 'wd') && (await this.#exists(pass))) await this.gate.refuse(pass, alreadyExists());
     await this.gate.record(pass, { detail: 'multipart upload begun' });
     return (await this.uploads.begin(pass, description)).id;
   }
@@ -118,17 +123,22 @@ export class Writes {
     length: number | undefined,
     ifNew: boolean,
     write: (onlyNew: boolean) => Promise<{ result: Written; bytes: number }>,
-  ): Promise<Written> {
+  ): Promise<Stored> {
     await this.#requireFits(pass, length ?? 0);
     const onlyNew = ifNew || this.gate.objection(pass, 'wd') !== undefined;
-    const { result, bytes } = await whileClaimed(this.database, pass.resource, onlyNew, async () => {
-      if (onlyNew) await this.#requireNew(pass);
+    const { result, bytes, replaced } = await whileClaimed(this.database, pass.resource, onlyNew, async () => {
+      const exists = await this.#exists(pass);
+      if (exists && onlyNew) await this.gate.refuse(pass, alreadyExists());
       await this.gate.record(pass);
-      return write(onlyNew);
+      return { ...(await write(onlyNew)), replaced: exists };
+    }).catch((error: unknown) => {
+      // RFC 9110 section 13.1.2: to a caller who set the condition, a taken key means that it failed.
+      if (!ifNew || !hasCode(error, 'already-exists')) throw error;
+      throw new LegateError('precondition-failed', 'A file of this name exists, and you asked not to overwrite it.');
     });
     await this.gate.record(pass, { etag: result.etag, versionId: result.versionId, bytes }, 'uploaded');
     this.notifications.arrived(pass.chain, pass.person, pass.resource);
-    return result;
+    return { ...result, replaced };
   }
 
   async #finish(pass: Pass, row: UploadRow, parts: readonly Part[], onlyNew: boolean): Promise<Written> {
@@ -198,14 +208,14 @@ export class Writes {
     if (length > most) await this.gate.refuse(pass, tooLarge(most));
   }
 
-  async #requireNew(pass: Pass): Promise<void> {
+  async #exists({ resource: { bucket, key } }: Pass): Promise<boolean> {
     try {
-      await this.storage.bucket(pass.resource.bucket).head(pass.resource.key);
+      await this.storage.bucket(bucket).head(key);
+      return true;
     } catch (error) {
-      if (hasCode(error, 'no-such-object')) return;
+      if (hasCode(error, 'no-such-object')) return false;
       throw error;
     }
-    await this.gate.refuse(pass, alreadyExists());
   }
 }
 

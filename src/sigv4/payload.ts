@@ -21,7 +21,7 @@ const CHECKSUMS = new Map<string, () => Checksum>([
 const STREAMING = /^STREAMING-(AWS4-HMAC-SHA256-PAYLOAD(-TRAILER)?|UNSIGNED-PAYLOAD-TRAILER)$/;
 
 /** How a request's body is framed and vouched for. */
-export interface Payload {
+export interface Framing {
   /** Its length without framing, if the request says. */
   length: number | undefined;
   /** Yields the content, and throws before its end if any signature or checksum fails. */
@@ -39,7 +39,7 @@ export function payloadHashOf(headers: IncomingHttpHeaders): string {
 }
 
 /** `checksumsAreOfBody` is false when completing a multipart upload, where they describe the whole object. */
-export function describePayload(headers: IncomingHttpHeaders, seed: Seed, checksumsAreOfBody = true): Payload {
+export function describePayload(headers: IncomingHttpHeaders, seed: Seed, checksumsAreOfBody = true): Framing {
   const payloadHash = payloadHashOf(headers);
   const isFramed = STREAMING.test(payloadHash);
   if (!isFramed && headers['content-encoding']?.includes('aws-chunked')) {

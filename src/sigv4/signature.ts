@@ -1,4 +1,4 @@
-import { createHmac, hash, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash } from 'node:crypto';
 
 export const ALGORITHM = 'AWS4-HMAC-SHA256';
 export const EMPTY_SHA256 = hash('sha256', '');
@@ -51,9 +51,4 @@ export class Signer {
 
 export function signedNames(headers: CanonicalRequest['headers']): string {
   return headers.map(([name]) => name).join(';');
-}
-
-export function sameSignature(expected: string, given: string): boolean {
-  const [left, right] = [Buffer.from(expected), Buffer.from(given)];
-  return left.length === right.length && timingSafeEqual(left, right);
 }

@@ -1,6 +1,7 @@
 import { decode, encode, encodePath, splitQuery } from '../encoding.js';
 import { LegateError } from '../errors.js';
-import { ALGORITHM, sameSignature, Signer, toAmzDate } from './signature.js';
+import { sameSignature } from '../tokens.js';
+import { ALGORITHM, Signer, toAmzDate } from './signature.js';
 
 const MAX_SKEW_MS = 15 * 60 * 1000;
 /** The first is signed in any case, as the canonical request's last line, and Legate never reads the second. */

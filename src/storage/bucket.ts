@@ -59,7 +59,7 @@ export interface ListRequest {
 
 /** Exactly `length` bytes. */
 export interface Payload {
-  chunks: AsyncIterable<Buffer> | Iterable<Buffer>;
+  chunks: AsyncIterable<Buffer> | Buffer[];
   length: number;
 }
 

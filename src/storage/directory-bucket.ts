@@ -4,22 +4,25 @@ import { dirname, join } from 'node:path';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { contentType } from 'mime-types';
-import { newId } from '../tokens.js';
 import { compareUtf8 } from '../encoding.js';
 import { invalid, LegateError } from '../errors.js';
-import { alreadyExists, noSuchObject, noSuchUpload, storageUnavailable } from './bucket.js';
-import type {
-  Bucket,
-  ByteRange,
-  Description,
-  Entry,
-  ListRequest,
-  ObjectBody,
-  ObjectInfo,
-  Part,
-  Payload,
-  StoredObject,
-  Written,
+import { newId } from '../tokens.js';
+import {
+  alreadyExists,
+  noSuchObject,
+  noSuchUpload,
+  storageUnavailable,
+  type Bucket,
+  type ByteRange,
+  type Description,
+  type Entry,
+  type ListRequest,
+  type ObjectBody,
+  type ObjectInfo,
+  type Part,
+  type Payload,
+  type StoredObject,
+  type Written,
 } from './bucket.js';
 
 /** A bucket as a plain folder, for trying Legate out. It follows no symlink, and a file's type comes from its name. */

@@ -24,6 +24,8 @@ export class S3Bucket implements Bucket {
     private readonly reader: S3Reader,
     private readonly name: string,
     private readonly kmsKeyId: string | undefined,
+    /** How long the server may stay silent while it joins an upload's parts, which can take minutes. */
+    private readonly joinMs: number,
   ) {}
 
   async head(key: string): Promise<ObjectInfo> {
@@ -102,7 +104,7 @@ export class S3Bucket implements Bucket {
       MultipartUpload: { Parts: parts.map(({ number, etag }) => ({ PartNumber: number, ETag: etag })) },
       IfNoneMatch: onlyNew ? '*' : undefined,
     });
-    const { ETag, VersionId } = await this.client.send(command).catch(fromSdkError);
+    const { ETag, VersionId } = await this.client.send(command, { requestTimeout: this.joinMs }).catch(fromSdkError);
     return { etag: ETag, versionId: VersionId };
   }
 
@@ -136,9 +138,11 @@ function ignoreMissing(error: unknown): void {
   if (!hasCode(error, 'no-such-object', 'not-found')) throw error;
 }
 
+/** The SDK tries a buffer again after a passing fault, and a stream only once. */
 function toBody({ chunks, length }: Payload): { Body: Readable | Buffer; ContentLength: number } {
-  const Body =
-    length === 0 ? Buffer.alloc(0) : Readable.from(chunks, { objectMode: false }).on('error', () => undefined);
+  const Body = Array.isArray(chunks)
+    ? Buffer.concat(chunks)
+    : Readable.from(chunks, { objectMode: false }).on('error', () => undefined);
   return { Body, ContentLength: length };
 }
 

@@ -1,6 +1,5 @@
 import type { Readable } from 'node:stream';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
-
 import type { StorageConfig } from '../config/schema.js';
 import { encode } from '../encoding.js';
 import type { Outbound } from '../network/outbound.js';
@@ -19,7 +18,10 @@ interface SdkRequest {
 /** Sends the SDK's requests through Legate's dispatcher, so they share its proxy, authorities and timeouts. */
 function requestHandler({ dispatcher }: Outbound): S3ClientConfig['requestHandler'] {
   return {
-    async handle({ protocol, hostname, port, method, path, query = {}, headers, body }: SdkRequest) {
+    async handle(
+      { protocol, hostname, port, method, path, query = {}, headers, body }: SdkRequest,
+      { requestTimeout }: { requestTimeout?: number } = {},
+    ) {
       const pairs = Object.entries(query).flatMap(([name, values]) =>
         [values ?? ''].flat().map((value) => `${encode(name)}=${encode(value)}`),
       );
@@ -29,6 +31,8 @@ function requestHandler({ dispatcher }: Outbound): S3ClientConfig['requestHandle
         method,
         headers,
         body,
+        headersTimeout: requestTimeout,
+        bodyTimeout: requestTimeout,
       });
       answer.body.on('error', () => undefined);
       return { response: { statusCode: answer.statusCode, headers: answer.headers, body: answer.body } };

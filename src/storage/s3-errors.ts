@@ -14,9 +14,13 @@ const BAD_INPUT: Record<string, string> = {
   InvalidPartOrder: 'The parts must be listed in rising order.',
 };
 
+/** Worth another try, whatever the status: a completion reports its errors inside a 200, which the SDK turns into a 400. */
+const PASSING = ['InternalError', 'ServiceUnavailable', 'SlowDown', 'RequestTimeout'];
+
 /** What the storage's refusal means to Legate's caller. The storage's own words go only to the log. */
-export function storageError(status: number, code = '', region?: string): LegateError {
-  const cause = `storage answered ${status} ${code}${region ? `; the bucket is in ${region}` : ''}`;
+export function storageError(status: number, code = '', region?: string, words?: string): LegateError {
+  const notes = [`storage answered ${status} ${code}`, region && `the bucket is in ${region}`, words?.slice(0, 300)];
+  const cause = notes.filter(Boolean).join('; ');
   const badInput = Object.hasOwn(BAD_INPUT, code) ? BAD_INPUT[code] : undefined;
   if (badInput) {
     return new LegateError('invalid-request', badInput, {
@@ -30,20 +34,24 @@ export function storageError(status: number, code = '', region?: string): Legate
   if (code === 'NoSuchUpload') return noSuchUpload();
   if (code === 'NoSuchBucket') return storageUnavailable(cause);
   if (status === 404) return noSuchObject();
-  if (status === 412 || code === 'ConditionalRequestConflict') return alreadyExists();
+  if (status === 412) return alreadyExists();
+  if (code === 'ConditionalRequestConflict' || code === 'OperationAborted') {
+    return new LegateError('upload-in-progress', 'This name was being changed at the same time. Try again.', { cause });
+  }
   if (status === 416)
     return new LegateError('range-not-satisfiable', 'The file changed while it was being read. Try again.');
-  if (status >= 500 || status === 429 || code === 'RequestTimeout') return storageUnavailable(cause);
+  if (status >= 500 || status === 429 || PASSING.includes(code)) return storageUnavailable(cause);
   return new LegateError('storage-denied', 'The storage refused this service. Tell whoever runs it.', { cause });
 }
 
 /** The same for whatever the AWS SDK throws. */
 export function fromSdkError(error: unknown): never {
   if (error instanceof LegateError) throw error;
-  const { name, $response } = error as {
+  const { name, message, $response } = error as {
     name?: string;
+    message?: string;
     $response?: { statusCode: number; headers: Record<string, string> };
   };
   if (!$response || $response.statusCode < 300) throw storageUnavailable(error);
-  throw storageError($response.statusCode, name, $response.headers['x-amz-bucket-region']);
+  throw storageError($response.statusCode, name, $response.headers['x-amz-bucket-region'], message);
 }

@@ -30,7 +30,8 @@ export class Storage {
     } else {
       const client = createS3Client(backend, region, this.outbound);
       const place = { bucket: stored, region, endpoint: backend.endpoint, pathStyle: usesPathStyle(backend) };
-      bucket = new S3Bucket(client, new S3Reader(client, this.outbound.downloads, place), stored, kmsKeyId);
+      const reader = new S3Reader(client, this.outbound.downloads, place);
+      bucket = new S3Bucket(client, reader, stored, kmsKeyId, this.settings.limits.idleTimeout * 1000);
     }
     this.#open.set(config, bucket);
     return bucket;

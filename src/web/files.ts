@@ -1,21 +1,19 @@
 import { lookup } from 'mime-types';
-import { z } from 'zod';
-import { baseName, isFolder, type Resource } from '../delegation/resource.js';
-import { decode, formatSize } from '../encoding.js';
+import { baseName, isFolder } from '../delegation/resource.js';
+import { formatSize } from '../display.js';
+import { decode } from '../encoding.js';
 import { invalid } from '../errors.js';
 import { html, type Content } from '../html.js';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
 import { fromCursor, listFolder } from '../http/listing.js';
 import { fetchRecorded, relay } from '../http/relay.js';
 import { parseInput } from '../http/request.js';
 import { sendZip } from '../http/zip.js';
-import type { Pass, Use } from '../sharing/gate.js';
-import { message, sendFolderPage, sender } from './folder.js';
+import { admit, resourceFields } from './admit.js';
+import { message, sender, sendFolderPage } from './folder.js';
 import { fieldsOf, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
 import { empty, heading, resourceName, table } from './parts.js';
 import { Place } from './place.js';
-
-export const resourceFields = z.object({ bucket: field.bucketName, key: field.key.prefault('') });
 
 /** What an owner browses, and the preview of any file. */
 export function addFilePages(pages: Pages): void {
@@ -67,22 +65,9 @@ export function addFilePages(pages: Pages): void {
   pages.signedIn('get', '/_/preview', preview);
 }
 
-export async function admit(
-  { services: { chains, gate }, caller, origin }: SignedInVisit,
-  resource: Resource,
-  use: Use,
-  via?: string,
-): Promise<Pass> {
-  const stored = via ? await chains.get(via) : undefined;
-  const attempt = { chain: stored ?? chains.direct(resource.bucket), person: caller.person, use, resource, origin };
-  // The link itself comes first, or a stranger could tell a right guess at its key from a wrong one.
-  if (stored) await gate.admit({ ...attempt, resource: stored.last });
-  return gate.admit(attempt);
-}
-
 async function preview(visit: SignedInVisit): Promise<Outcome> {
   const { services, url } = visit;
-  const { via, ...resource } = fieldsOf(visit, resourceFields.extend({ via: field.code.optional() }));
+  const { via, ...resource } = fieldsOf(visit, resourceFields.extend({ via: fields.code.optional() }));
   const pass = await admit(visit, resource, 'read', via);
   const place = new Place(services.settings, pass.chain, pass.person);
   if (isFolder(resource.key)) return place.content(resource.key);

@@ -1,14 +1,15 @@
 import type { Context } from 'koa';
-import type { Page } from '../paging.js';
 import { termsOf } from '../delegation/chain.js';
 import { baseName, isFolder, keyFault } from '../delegation/resource.js';
-import { encodePath, formatSize } from '../encoding.js';
+import { formatSize } from '../display.js';
+import { encodePath } from '../encoding.js';
 import { html, type Content } from '../html.js';
 import type { FolderItem } from '../http/listing.js';
 import { sendPage } from '../http/page.js';
 import type { Services } from '../http/services.js';
+import type { Page } from '../paging.js';
+import { isStored } from '../sharing/chains.js';
 import type { Pass } from '../sharing/gate.js';
-import type { StoredLink } from '../sharing/chains.js';
 import { toRfc3339 } from '../time.js';
 import { empty, heading, hidden, more, named, table, terms, when } from './parts.js';
 import { Place } from './place.js';
@@ -62,7 +63,7 @@ export function sender({ chain }: Pass): Content {
 }
 
 export function message({ chain }: Pass): Content {
-  const text = (chain.links.at(-1) as Partial<StoredLink> | undefined)?.row?.message;
+  const text = isStored(chain) && chain.last.row.message;
   return text && html`<blockquote>${text}</blockquote>`;
 }
 

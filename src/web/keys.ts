@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { collect, type Page, type PageRequest } from '../paging.js';
 import { decode } from '../encoding.js';
 import { html, type Content } from '../html.js';
 import * as fields from '../http/fields.js';
 import { toolCommands } from '../http/tool-commands.js';
+import { collect, type Page, type PageRequest } from '../paging.js';
 import { fieldsOf, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
 import { action, badge, copyable, empty, heading, table, when } from './parts.js';
 

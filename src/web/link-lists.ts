@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { isFolder } from '../delegation/resource.js';
 import { html, type Content } from '../html.js';
-import * as field from '../http/fields.js';
+import * as fields from '../http/fields.js';
 import { toLinkView, type LinkView } from '../sharing/link-view.js';
-import { resourceFields } from './files.js';
+import { resourceFields } from './admit.js';
 import { fieldsOf, type Pages, type SignedInVisit } from './page-routes.js';
 import { badge, empty, heading, more, resourceName, table, when, who } from './parts.js';
 import { Place } from './place.js';
 
-const paging = z.object(field.paging);
+const paging = z.object(fields.paging);
 
 export function addLinkLists(pages: Pages): void {
   pages.signedIn('get', '/_/received', async (visit) => {
@@ -56,7 +56,7 @@ export function addLinkLists(pages: Pages): void {
   });
 
   pages.signedIn('get', '/_/access', async (visit) => {
-    const { bucket, key, ...page } = fieldsOf(visit, resourceFields.extend(field.paging));
+    const { bucket, key, ...page } = fieldsOf(visit, resourceFields.extend(fields.paging));
     const { owners, items, next } = await visit.services.reach.access(visit.caller.person, { bucket, key }, page);
     const body = html`${heading('Who has access', html`${resourceName({ bucket, key })}${owners.length > 0 && ` is owned by ${owners.map(who).join(', ')}.`}`)}
     ${items.length > 0 ? linkTable(visit, items) : empty('No working link leads here', 'Only owners can reach it through this service.')}

@@ -1,13 +1,13 @@
 import type Router from '@koa/router';
 import type { Context } from 'koa';
 import type { z } from 'zod';
+import type { Origin } from '../audit/record.js';
 import { hasCode, LegateError } from '../errors.js';
 import { readForm } from '../http/body.js';
 import { isForgedWrite, requireCaller, wrongOrigin } from '../http/caller.js';
 import { sendPage, type PageContent } from '../http/page.js';
 import { isBrowser, isReading, originOf, parseInput, redirect, withoutBlanks } from '../http/request.js';
 import type { Services } from '../http/services.js';
-import type { Origin } from '../audit/record.js';
 import type { Act } from '../identity/people.js';
 import type { Caller } from '../identity/sessions.js';
 

@@ -1,5 +1,5 @@
-import { describeRights } from '../delegation/refusal.js';
 import { recipientParts, type Recipient } from '../delegation/recipient.js';
+import { describeRights } from '../delegation/refusal.js';
 import { baseName, isFolder, type Resource } from '../delegation/resource.js';
 import type { LegateError } from '../errors.js';
 import { html, type Content, type Html } from '../html.js';

@@ -1,5 +1,5 @@
 import type { AuditRecord } from '../audit/record.js';
-import { formatSize } from '../encoding.js';
+import { formatSize } from '../display.js';
 import { html, type Content } from '../html.js';
 import { table, when, who } from './parts.js';
 

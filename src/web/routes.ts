@@ -1,9 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { hash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
 import type Router from '@koa/router';
 import { LegateError } from '../errors.js';
 import type { Services } from '../http/services.js';
-import { addAdminPages } from './admin.js';
 import { addDevicePages } from './device.js';
 import { addFilePages } from './files.js';
 import { addGuestPages } from './guests.js';
@@ -11,8 +10,10 @@ import { addKeyPages } from './keys.js';
 import { addLinkLists } from './link-lists.js';
 import { addLinkPages } from './link.js';
 import { Pages } from './page-routes.js';
+import { addPeoplePages } from './people.js';
 import { addSharePages } from './share.js';
 import { addSignInPages } from './sign-in.js';
+import { addTrailPage } from './trail.js';
 
 const ASSETS = new URL('assets/', import.meta.url);
 
@@ -27,7 +28,8 @@ export function addWebRoutes(router: Router, services: Services): void {
     addLinkLists,
     addLinkPages,
     addKeyPages,
-    addAdminPages,
+    addPeoplePages,
+    addTrailPage,
   ]) {
     add(pages);
   }

@@ -9,9 +9,9 @@ import * as fields from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
 import { parseInput } from '../http/request.js';
 import { toLinkView } from '../sharing/link-view.js';
-import type { Created, LinkRequest } from '../sharing/links.js';
+import type { Created, ShareRequest } from '../sharing/links.js';
 import { toRfc3339, unixNow } from '../time.js';
-import { admit, resourceFields } from './files.js';
+import { admit, resourceFields } from './admit.js';
 import { lastDayField, readLastDay } from './last-day.js';
 import { fieldsOf, orFormAgain, type Pages, type SignedInVisit } from './page-routes.js';
 import { alert, copyable, field, heading, hidden, resourceName, terms, when, who } from './parts.js';
@@ -55,7 +55,7 @@ async function subjectOf(visit: SignedInVisit): Promise<Subject> {
   return { place, resources };
 }
 
-function requestsOf(visit: SignedInVisit, { place, resources }: Subject): LinkRequest[] {
+function requestsOf(visit: SignedInVisit, { place, resources }: Subject): ShareRequest[] {
   const { form } = visit;
   const recipients = parseRecipientList(form.get('to') ?? '');
   if (recipients.length * resources.length > MOST_LINKS)

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { loadConfig, parseConfig } from '../../dist/config/load.js';
 import { Settings } from '../../dist/config/settings.js';
+import { toPerson } from '../../dist/delegation/person.js';
 import { tempFolder } from '../support/processes.js';
 
 const EXAMPLE = readFileSync('config/legate.example.yaml', 'utf8');
@@ -72,6 +73,23 @@ test('broken YAML is named by its line, without being quoted', (t) => {
   t.throws(() => load(EXAMPLE.replace('provider: generic', 'provider: entra')), {
     message: /admits every Entra ID directory/,
   });
+});
+
+test('a tenant’s parameters cannot bend the sign-in flow', (t) => {
+  const withParameters = (text) => () => load(EXAMPLE.replace('provider: generic', `parameters: { ${text} }`));
+  t.throws(withParameters('response_mode: form_post'), { message: /may not set response_mode/ });
+  t.throws(withParameters('max_age: 1h'), { message: /max_age in whole seconds/ });
+  t.is(withParameters('max_age: 600, prompt: login')().tenants.acme.parameters.max_age, '600');
+});
+
+test('a folder that two entries give to one person is listed once', (t) => {
+  const config = load(EXAMPLE);
+  config.buckets.reports.owners = {
+    'home/{email}/': ['domain:acme.example'],
+    'home/a@acme.example/': ['a@acme.example'],
+  };
+  const person = toPerson({ id: '1', address: 'a@acme.example', tenant: 'acme', groups: [], suspended: false });
+  t.deepEqual(new Settings(config).ownedBy(person), [{ bucket: 'reports', key: 'home/a@acme.example/' }]);
 });
 
 test('a named domain goes before *, and a tenant before the guests', (t) => {

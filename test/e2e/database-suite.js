@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { sql } from 'kysely';
+import { Trail } from '../../dist/audit/trail.js';
+import { Caches } from '../../dist/database/caches.js';
 import { Database } from '../../dist/database/database.js';
 import { collect } from '../../dist/paging.js';
 import { crashUnderLoad } from '../support/crashes.js';
@@ -90,6 +92,64 @@ export function databaseSuite(test, engine) {
       t.like(await w.server.command('audit', 'verify', '--head', `${head.seq}:${'0'.repeat(64)}`), { code: 1 });
     },
   );
+
+  test.serial('a link’s records page in order, however far away and scattered they lie', async (t) => {
+    const top = await w.alice.share('t/', w.bob);
+    const links = [top, ...(await Promise.all([1, 2, 3, 4].map(() => w.bob.passOn(top, w.carol))))];
+    const database = await Database.open(w.config.database, { patient: true });
+    const [use] = await w.alice.records({ event: 'access', limit: 1 });
+    const picks = fc.sample(fc.nat(6), { seed: 3, numRuns: 40 }).map((pick) => links[Math.min(pick, 4)].chain);
+    const others = Array(3100).fill([]);
+    await new Trail(database, new Caches(database), 1).change(async ({ record }) => {
+      for (const chain of [...others, ...picks.slice(0, 20), ...others, ...picks.slice(20), ...others])
+        record({ event: 'access', origin: { ip: null, method: 'GET' }, bucket: use.bucket, key: 'far', chain });
+    });
+    await database.close();
+
+    const all = await collect((after) => w.ops.must('GET', `/audit?limit=1000${after ? `&after=${after}` : ''}`));
+    const expected = all.filter(({ chain }) => chain[0]?.code === top.code).map(({ seq }) => seq);
+    t.is(expected.length, 45);
+    for (const [order, limit] of [1, 2, 7, 100].flatMap((size) => [
+      ['asc', size],
+      ['desc', size],
+    ])) {
+      const path = `/audit?link=${top.code}&order=${order}&limit=${limit}`;
+      const found = await collect((after) => w.alice.must('GET', path + (after ? `&after=${after}` : '')));
+      t.deepEqual(
+        found.map(({ seq }) => seq),
+        order === 'asc' ? expected : expected.toReversed(),
+        path,
+      );
+    }
+  });
+
+  test.serial('a dry run gives the same answer in pages of any size', async (t) => {
+    const top = await w.alice.share('dry/', w.bob);
+    for (const [key, to] of [
+      ['dry/a', w.carol],
+      ['dry/b', w.carol],
+      ['dry/', w.alice],
+      ['dry/a', w.mallory],
+    ])
+      await w.bob.passOn({ ...top, key }, to);
+    const other = await w.alice.share('dry/b', 'domain:partner.example');
+    await w.alice.must('DELETE', `/links/${(await w.alice.share('dry/', w.mallory)).code}`);
+    for (const limit of [1, 3, 100]) {
+      const lines = await collect(async (after) => {
+        const { lose, keep, next } = await w.alice.must(
+          'GET',
+          `/links/${top.code}/revocation?limit=${limit}${after ? `&after=${after}` : ''}`,
+        );
+        return {
+          items: [...lose, ...keep].map(
+            ({ to, key, chain }) => `${to[0]} ${key} ${chain?.map(({ code }) => code) ?? 'loses'}`,
+          ),
+          next,
+        };
+      });
+      t.deepEqual(lines.sort(), ['a dry/ ', 'b dry/ loses', 'c dry/a loses', `c dry/b ${other.code}`, 'm dry/a loses']);
+    }
+  });
 
   test.serial('the server agrees with an independent model on random trees', async (t) => {
     await w.storage.put('m/a/f', 'x');

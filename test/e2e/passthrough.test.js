@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, get } from 'node:http';
 import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -110,4 +110,28 @@ test('an absolute target of another scheme, or trailers with no body, is refused
     socket.write(`${head}\r\nHost: x\r\nConnection: close\r\n\r\n`);
     t.is((await text(socket)).slice(9, 12), String(status));
   }
+});
+
+test('storage learns the caller’s real address, so its policies by address still hold', async (t) => {
+  await w.storage.client.makeBucket('inside');
+  await w.storage.put('f', 'x', {}, 'inside');
+  const Condition = { IpAddress: { 'aws:SourceIp': ['127.0.0.1/32'] } };
+  const Statement = [
+    { Effect: 'Allow', Principal: '*', Action: 's3:GetObject', Resource: 'arn:aws:s3:::inside/*', Condition },
+  ];
+  await w.storage.client.setBucketPolicy('inside', JSON.stringify({ Version: '2012-10-17', Statement }));
+  const from = async (localAddress, headers) =>
+    (await once(get(`${w.url}/inside/f`, { localAddress, headers, agent: false }), 'response'))[0].resume().statusCode;
+  t.is(await from('127.0.0.1'), 200);
+  t.is(await from('127.0.0.2'), 403);
+  t.is(
+    await from('127.0.0.2', { 'x-forwarded-for': '127.0.0.1', 'x-real-ip': '127.0.0.1', forwarded: 'for=127.0.0.1' }),
+    403,
+  );
+});
+
+test('a header that Connection names stops here, unless it frames the body', async (t) => {
+  const headers = { connection: 'X-Hop, content-length', 'x-hop': '1', 'content-length': 4 };
+  const response = await w.alice.begin(`${w.url}/echo/f`, { method: 'DELETE', headers }).end('body').answer;
+  t.like(JSON.parse(await text(response)), { body: 'body', headers: { 'x-hop': undefined, via: '1.1 legate' } });
 });

@@ -177,9 +177,10 @@ export function storageSuite(test, startStorage) {
         'x-amz-copy-source': '/reports/private',
         'x-amz-acl': 'public-read',
       }),
-      '201',
+      '200',
     );
-    t.is(await put(`${shortUrl}/f.txt`, 'three', { 'if-none-match': '*' }), '409 already-exists');
+    t.is(await put(`${shortUrl}/f.txt`, 'three', { 'if-none-match': '*' }), '412 precondition-failed');
+    t.is(await put(`${shortUrl}/g.txt`, 'new', { 'if-none-match': '*' }), '201');
     t.like(await w.bob.fetch(`${shortUrl}/f.txt`), { text: 'two', headers: { 'content-type': 'text/plain' } });
     t.is(await put(`${shortUrl}/`, 'x'), '400 invalid-request');
     t.is(await w.bob.tries(`${shortUrl}/f.txt`, { method: 'DELETE' }), '204');

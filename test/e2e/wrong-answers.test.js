@@ -1,10 +1,12 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
 import test from 'ava';
 import { SignJWT } from 'jose';
 import { atEnd } from '../support/processes.js';
-import { useWorld } from '../support/world.js';
+import { MIB, useWorld } from '../support/world.js';
+import { unzip } from './storage-suite.js';
 
 // Answers that no real server here will give on demand.
 
@@ -13,8 +15,9 @@ const fake = { storage: [] };
 
 const w = useWorld(test, {
   async adjust(config) {
-    const server = createServer(async ({ url }, response) => {
-      const { issuer } = fake;
+    const server = createServer(async (request, response) => {
+      const [{ url }, { issuer }] = [request, fake];
+      await text(request);
       const json = (body) => response.setHeader('content-type', 'application/json').end(JSON.stringify(body));
       if (url.includes('well-known'))
         json({
@@ -25,33 +28,54 @@ const w = useWorld(test, {
         });
       else if (url === '/keys') json({ keys: [good.publicKey.export({ format: 'jwk' })] });
       else if (url === '/token') json({ token_type: 'Bearer', access_token: 'a', id_token: await fake.idToken });
-      else response.writeHead(...fake.storage[0].slice(0, 2)).end(fake.storage.shift()[2]);
+      else {
+        const [status, headers, body, delayMs] = fake.storage.shift();
+        setTimeout(() => response.writeHead(status, headers).end(body), delayMs);
+      }
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     atEnd(() => server.close().closeAllConnections());
     fake.issuer = `http://127.0.0.1:${server.address().port}`;
     config.tenants.fake = { issuer: fake.issuer, clientId: 'legate', clientSecret: 'x', domains: ['fake.example'] };
+    config.tenants.strict = {
+      ...config.tenants.fake,
+      domains: ['strict.example'],
+      parameters: { max_age: '300', acr_values: 'mfa key' },
+    };
+    config.limits.outboundTimeout = '2s';
     config.storage.fake = { ...config.storage.main, endpoint: fake.issuer };
-    config.buckets.fake = { ...config.buckets.archive, storage: 'fake' };
+    config.buckets.fake = { ...config.buckets.archive, storage: 'fake', policy: { can: 'rwd' } };
   },
 });
 
-test.serial('an ID token with a wrong signature, nonce, audience, issuer or age is refused', async (t) => {
-  const signIn = async (changes, key = good.privateKey) => {
-    const visitor = w.visitor();
-    const asked = new URL((await visitor.fetch(`${w.url}/_/auth/login?tenant=fake`)).headers.location).searchParams;
-    const claims = {
-      iss: fake.issuer,
-      aud: 'legate',
-      sub: 's',
-      nonce: asked.get('nonce'),
-      exp: Date.now() / 1000 + 60,
-      email: 'a@fake.example',
-      email_verified: true,
-    };
-    fake.idToken = new SignJWT({ ...claims, ...changes }).setIssuedAt().setProtectedHeader({ alg: 'RS256' }).sign(key);
-    return visitor.tries(`${w.url}/_/auth/callback/fake?code=c&state=${asked.get('state')}`);
+async function signIn(changes, key = good.privateKey, tenant = 'fake') {
+  const visitor = w.visitor();
+  const asked = new URL((await visitor.fetch(`${w.url}/_/auth/login?tenant=${tenant}`)).headers.location).searchParams;
+  const claims = {
+    iss: fake.issuer,
+    aud: 'legate',
+    sub: 's',
+    nonce: asked.get('nonce'),
+    exp: Date.now() / 1000 + 60,
+    email: `a@${tenant}.example`,
+    email_verified: true,
   };
+  fake.idToken = new SignJWT({ ...claims, ...changes }).setIssuedAt().setProtectedHeader({ alg: 'RS256' }).sign(key);
+  return visitor.tries(`${w.url}/_/auth/callback/${tenant}?code=c&state=${asked.get('state')}`);
+}
+
+const error = (status, code) => [status, {}, `<Error><Code>${code}</Code><Message>private detail</Message></Error>`];
+const whole = (etag) => [200, { etag, 'content-length': 4 }, 'abcd'];
+
+test.serial('an ID token is held to the max_age and acr_values that the config asks for', async (t) => {
+  const now = Math.floor(Date.now() / 1000);
+  const strict = (changes) => signIn({ auth_time: now, acr: 'key', ...changes }, undefined, 'strict');
+  t.is(await strict({}), '302');
+  for (const changes of [{ auth_time: now - 3600 }, { auth_time: undefined }, { acr: 'password' }, { acr: undefined }])
+    t.is(await strict(changes), '403 sign-in-refused');
+});
+
+test.serial('an ID token with a wrong signature, nonce, audience, issuer or age is refused', async (t) => {
   t.is(await signIn({}), '302');
   t.is(await signIn({}, other.privateKey), '403 sign-in-refused');
   for (const changes of [{ nonce: 'other' }, { aud: 'other' }, { iss: w.providers.acme.issuer }, { exp: 1 }])
@@ -62,12 +86,6 @@ test.serial(
   'what AWS says of archives, regions and load becomes the contract’s error, and a wrong range is never passed on',
   async (t) => {
     const { url } = await w.alice.share('f', w.bob, { bucket: 'fake' });
-    const error = (status, code) => [
-      status,
-      {},
-      `<Error><Code>${code}</Code><Message>private detail</Message></Error>`,
-    ];
-    const whole = (etag) => [200, { etag, 'content-length': 4 }, 'abcd'];
     const part = (etag, range) => [206, { etag, 'content-range': `bytes ${range}/4`, 'content-length': 2 }, 'cd'];
     const cases = [
       [[error(403, 'InvalidObjectState')], '409 archived'],
@@ -93,3 +111,51 @@ test.serial(
     }
   },
 );
+
+test.serial(
+  'an upload outlasts a busy storage and a slow completion, and an error inside a 200 is an error',
+  async (t) => {
+    const { shortUrl } = await w.alice.share('', w.bob, { bucket: 'fake', can: 'rwd' });
+    const [missing, stored, aborted] = [[404], [200, { etag: '"1"' }], [204]];
+    const inParts = [
+      missing,
+      [200, {}, '<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>'],
+      stored,
+      stored,
+    ];
+    const completed = [200, {}, ' <CompleteMultipartUploadResult><ETag>"1"</ETag></CompleteMultipartUploadResult>'];
+    const cases = [
+      [[missing, error(503, 'SlowDown'), stored], 4, '201'],
+      [[missing, error(409, 'ConditionalRequestConflict')], 4, '409 upload-in-progress'],
+      [[...inParts, [...completed, 3500]], 17 * MIB, '201'],
+      [[...inParts, error(200, 'InternalError'), completed], 17 * MIB, '201'],
+      [
+        [...inParts, error(200, 'InternalError'), error(200, 'InternalError'), aborted],
+        17 * MIB,
+        '502 storage-unavailable',
+      ],
+    ];
+    for (const [answers, size, expected] of cases) {
+      fake.storage = answers;
+      t.deepEqual(
+        [await w.bob.tries(`${shortUrl}/f`, { method: 'PUT', body: Buffer.alloc(size) }), fake.storage],
+        [expected, []],
+      );
+    }
+  },
+);
+
+test.serial('a zip goes on past an empty page of the listing and an archived file, which it names', async (t) => {
+  const { shortUrl } = await w.alice.share('', w.bob, { bucket: 'fake' });
+  const page = (inner) => [200, {}, `<ListBucketResult>${inner}</ListBucketResult>`];
+  fake.storage = [
+    page('<IsTruncated>true</IsTruncated><NextContinuationToken>t</NextContinuationToken>'),
+    page(['cold', 'warm'].map((key) => `<Contents><Key>${key}</Key><Size>4</Size></Contents>`).join('')),
+    error(403, 'InvalidObjectState'),
+    whole('"1"'),
+  ];
+  t.deepEqual(await unzip((await w.bob.fetch(`${shortUrl}?zip`)).body), {
+    warm: 'abcd',
+    'LEFT OUT OF THIS ZIP.txt': '"cold": it is archived, and its owner must restore it first\n',
+  });
+});

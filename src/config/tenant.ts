@@ -1,0 +1,45 @@
+import { isLoopback } from './fields.js';
+import { PRESETS, type Preset } from './providers.js';
+import type { TenantConfig } from './schema.js';
+
+/** The tenant's preset with its overrides. */
+export function habitsOf(tenant: TenantConfig): Preset {
+  const preset: Preset = PRESETS[tenant.provider];
+  const {
+    scopes = preset.scopes,
+    groupsClaim = preset.groupsClaim,
+    proof = preset.proof,
+    clientAuth = preset.clientAuth,
+  } = tenant;
+  return { ...preset, scopes, groupsClaim, proof, clientAuth };
+}
+
+/** The `tid` that an Entra ID tenant admits. */
+export function directoryOf(tenant: TenantConfig): string | undefined {
+  return (tenant.directoryId ?? /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i.exec(tenant.issuer)?.[0])?.toLowerCase();
+}
+
+const OWN_PARAMETERS =
+  /^(client_id|redirect_uri|response_(type|mode)|scope|state|nonce|code_challenge.*|request(_uri)?)$/;
+
+/** Faults between the keys of one tenant. */
+export function* tenantFaults(tenant: TenantConfig): Generator<[key: string, message: string]> {
+  const { proof, finalSlash } = habitsOf(tenant);
+  if (new URL(tenant.issuer).protocol === 'http:' && !isLoopback(tenant.issuer) && !tenant.allowInsecureHttp) {
+    yield ['issuer', 'is plain http; use https, or set allowInsecureHttp: true'];
+  }
+  if (finalSlash && !tenant.issuer.endsWith('/')) yield ['issuer', `must end in "/" for ${tenant.provider}`];
+  if (!tenant.clientSecret && tenant.clientAuth !== 'none')
+    yield ['clientSecret', 'is required, unless clientAuth is none'];
+  if (proof === 'entra' && !directoryOf(tenant)) {
+    yield ['issuer', 'admits every Entra ID directory; put your directory’s id in it, or set directoryId'];
+  }
+  for (const name of Object.keys(tenant.parameters)) {
+    if (OWN_PARAMETERS.test(name)) yield ['parameters', `may not set ${name}, which belongs to Legate’s own flow`];
+  }
+  if (!/^\d{1,9}$/.test(tenant.parameters.max_age ?? '0')) yield ['parameters', 'must give max_age in whole seconds'];
+  if (tenant.scopes && !tenant.scopes.includes('openid')) yield ['scopes', 'must include openid'];
+  if (tenant.emailClaim !== 'email' && proof !== 'trust') {
+    yield ['emailClaim', 'needs proof: trust, since providers vouch only for the email claim'];
+  }
+}

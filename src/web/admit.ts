@@ -1,0 +1,21 @@
+import { z } from 'zod';
+import type { Resource } from '../delegation/resource.js';
+import * as fields from '../http/fields.js';
+import type { Pass, Use } from '../sharing/gate.js';
+import type { SignedInVisit } from './page-routes.js';
+
+export const resourceFields = z.object({ bucket: fields.bucketName, key: fields.key.prefault('') });
+
+/** A page's way through the gate: as an owner, or through the link `via`. */
+export async function admit(
+  { services: { chains, gate }, caller, origin }: SignedInVisit,
+  resource: Resource,
+  use: Use,
+  via?: string,
+): Promise<Pass> {
+  const stored = via ? await chains.get(via) : undefined;
+  const attempt = { chain: stored ?? chains.direct(resource.bucket), person: caller.person, use, resource, origin };
+  // The link itself comes first, or a stranger could tell a right guess at its key from a wrong one.
+  if (stored) await gate.admit({ ...attempt, resource: stored.last });
+  return gate.admit(attempt);
+}
