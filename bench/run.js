@@ -10,13 +10,15 @@ import { reportOnReplicas } from './replicas.js';
 import { cookieOf, startCeiling, startOauth2Proxy, toLogFile } from './rivals.js';
 import { seed } from './seed.js';
 
-const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 5), 4];
+const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 9), 3];
 const wants = (group) => process.argv.length === 2 || process.argv.includes(group);
 install(['minio', 'mc', 'nginx', 'initdb', 'openssl', 'oauth2-proxy', 'wrk', 'curl']);
-setTimeout(() => (console.error('The benchmark ran out of time.'), process.exit(1)), 30 * 60_000).unref();
+setTimeout(() => (console.error('The benchmark ran out of time.'), process.exit(1)), 40 * 60_000).unref();
 
+const minios = [];
 async function filledMinio(tls) {
   const storage = await startMinio({ tls });
+  minios.push(storage.child.pid);
   const Statement = [{ Effect: 'Allow', Principal: '*', Action: 's3:GetObject', Resource: 'arn:aws:s3:::reports/*' }];
   await storage.client.setBucketPolicy('reports', JSON.stringify({ Version: '2012-10-17', Statement }));
   await storage.put('small', noise(SMALL));
@@ -37,8 +39,7 @@ const at = (rival, key) => ({ ...rival, urls: [rival.urlOf(key)] });
 const storage = await filledMinio();
 const [ours, rival, ceiling] = [await legate(storage), await startOauth2Proxy(storage), await startCeiling(storage)];
 const loads = new Map();
-const addSmall = (name, target) =>
-  loads.set(name, { target, unit: 'requests/s', run: (seconds = SECONDS) => small(target, seconds) });
+const addSmall = (name, target) => loads.set(name, { target, unit: 'requests/s', run: () => small(target, SECONDS) });
 const addLarge = (name, target, atOnce = 1) =>
   loads.set(name, { target, unit: 'MiB/s', run: () => large(target, atOnce) });
 
@@ -96,15 +97,24 @@ if (wants('large')) {
     addLarge(`512 MiB${suffix}, Legate`, await us.at('large'), atOnce);
   }
   addLarge('512 MiB, nginx', at(ceiling, 'large'));
+  addLarge('512 MiB, four at once, nginx', at(ceiling, 'large'), 4);
 }
 
-for (const load of loads.values()) await load.run(6);
+// V8 is still compiling until a process has served some 20,000 requests.
+const served = new Map();
+for (const { target, unit, run } of loads.values()) {
+  const processes = target.pids().join();
+  do served.set(processes, (served.get(processes) ?? 0) + (await run()).requests);
+  while (unit === 'requests/s' && served.get(processes) < 20_000 * target.pids().length);
+}
 for (let round = 1; round <= ROUNDS; round++) {
   console.error(`Round ${round} of ${ROUNDS}`);
   for (const load of round % 2 ? loads.values() : [...loads.values()].reverse()) {
-    const before = cpuSeconds(load.target.pids());
+    const spent = () => [cpuSeconds(load.target.pids()), cpuSeconds(minios)];
+    const before = spent();
     const result = await load.run();
-    (load.results ??= []).push({ ...result, cpu: (cpuSeconds(load.target.pids()) - before) / result.requests });
+    const [cpu, minio] = spent().map((seconds, index) => (seconds - before[index]) / result.requests);
+    (load.results ??= []).push({ ...result, cpu, minio });
   }
 }
 
@@ -121,7 +131,7 @@ const RATIOS = [
   ['4 KiB, Legate, two replicas', '4 KiB, Legate, PostgreSQL'],
   ['4 KiB, nginx', '4 KiB, oauth2-proxy'],
   ...['', ', four at once', ', TLS'].map((suffix) => [`512 MiB${suffix}, Legate`, `512 MiB${suffix}, oauth2-proxy`]),
-  ['512 MiB, nginx', '512 MiB, oauth2-proxy'],
+  ...['', ', four at once'].map((suffix) => [`512 MiB${suffix}, nginx`, `512 MiB${suffix}, oauth2-proxy`]),
 ];
 const ratios = RATIOS.filter(([name]) => loads.has(name)).map(([name, base, field = 'rate']) => {
   const values = loads.get(name).results.map((result, round) => result[field] / loads.get(base).results[round][field]);
@@ -135,16 +145,18 @@ printTable(['Measure', 'Against', 'Min', 'Median', 'Max'], ratios);
 
 const details = [...loads].map(([name, { results, unit, target }]) => {
   const median = (field) => spread(results.map((result) => result[field])).median;
-  const cpu = unit === 'MiB/s' ? `${median('cpu').toFixed(2)} s/GiB` : `${Math.round(median('cpu') * 1e6)} µs/request`;
+  const cpu = (field) =>
+    unit === 'MiB/s' ? `${median(field).toFixed(2)} s/GiB` : `${Math.round(median(field) * 1e6)} µs/request`;
   return [
     name,
     `${Math.round(median('rate'))} ${unit}`,
     median('p99') ? `${Math.round(median('p99'))} ms` : '',
-    cpu,
+    cpu('cpu'),
+    cpu('minio'),
     `${Math.max(...target.pids().map(peakMemory))} MB`,
   ];
 });
-printTable(['Load', 'Median', '99th percentile', 'Proxy’s CPU', 'Peak memory'], details);
+printTable(['Load', 'Median', '99th percentile', 'Proxy’s CPU', 'MinIO’s CPU', 'Peak memory'], details);
 
 if (replicas) await reportOnReplicas(replicas);
 if (wants('slow')) {

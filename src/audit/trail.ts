@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Caches } from '../database/caches.js';
 import type { Database, Queries } from '../database/database.js';
 import type { RecordRow } from '../database/tables.js';
@@ -80,6 +81,8 @@ export class Trail {
 
   async #drain(): Promise<void> {
     while (this.#waiting.length > 0) {
+      // The other answers that this turn of the event loop brings share the commit.
+      await setImmediate();
       const batch = this.#waiting.splice(0, MAX_BATCH);
       try {
         await this.#commit(batch.map(({ event }) => event));

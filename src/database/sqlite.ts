@@ -55,7 +55,7 @@ export class SqlitePool implements Pool {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw new Error('the database is closed');
       // The slot stays queued after a timeout, so that a late reply is not taken for a later query's.
-      const timer = setTimeout(reject, this.timeoutMs + 1000, new Error('SQLite did not answer in time'));
+      const timer = setTimeout(() => reject(new Error('SQLite did not answer in time')), this.timeoutMs + 1000);
       this.#unanswered.push((reply) => {
         clearTimeout(timer);
         if ('error' in reply) reject(new Error(reply.error));

@@ -37,7 +37,7 @@ export class Mailer {
 
   async #use(work: (transport: Transporter) => Promise<unknown>): Promise<void> {
     if (!this.config) throw new LegateError('mail-unavailable', 'This service has no mail server set up.');
-    const [{ url }, { timeoutMs, ca }] = [this.config, this.outbound];
+    const [{ url }, { timeoutMs, secureContext }] = [this.config, this.outbound];
     const transport = (await import('nodemailer')).createTransport({
       url,
       connectionTimeout: timeoutMs,
@@ -46,7 +46,7 @@ export class Mailer {
       dnsTimeout: timeoutMs,
       // A password never crosses a network in the clear.
       requireTLS: new URL(url).password !== '' && !isLoopback(url),
-      tls: { ca },
+      tls: { secureContext },
       disableFileAccess: true,
       disableUrlAccess: true,
     });

@@ -1,22 +1,23 @@
 import { ServerResponse } from 'node:http';
 import { Socket, type OnReadOpts } from 'node:net';
 import type { Writable } from 'node:stream';
+import type { SecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
 
 // Node reads a socket into a fresh 64 KiB buffer each time, and collecting those halves the speed of a large download.
-// These sockets read into 1 MiB slabs that are used again.
+// These sockets read into large slabs that are used again.
 //
 // A slab that came back too early would send one person's bytes to another, so there is one way back: all that was read
 // into it reached a client's socket as one write, and that write has finished. Nothing else can then hold a part of
 // it. In every other case (it held headers, it was split, the write failed) it is left to the garbage collector.
 
-const SLAB_BYTES = 1024 * 1024;
+const SLAB_BYTES = 512 * 1024;
 /** Beyond this, such as with many slow readers, reads are small ones. */
 const MOST_SLABS = 24;
 const TLS_RECORD_BYTES = 16 * 1024;
 
-/** Shared by all sockets. What is read into it is copied out before the next read. */
-const scratch = Buffer.allocUnsafeSlow(32 * 1024);
+/** Shared by all sockets. What is read into it is copied out before the next read. A slow reader holds a few copies. */
+const scratch = Buffer.allocUnsafeSlow(TLS_RECORD_BYTES);
 
 const free: Buffer[] = [];
 /** How many bytes each slab that is on its way holds. */
@@ -87,7 +88,10 @@ function tlsReads(socket: () => Socket): OnReadOpts & { flush: () => void } {
 }
 
 /** For an undici agent whose answers all go through `writeAndRecycle`. undici still does the parsing. */
-export function recyclingConnector(options: { ca: string[] | undefined; timeout: number }): buildConnector.connector {
+export function recyclingConnector(options: {
+  secureContext?: SecureContext;
+  timeout: number;
+}): buildConnector.connector {
   return (target, callback) => {
     let connected: Socket;
     const tls = target.protocol === 'https:' ? tlsReads(() => connected) : undefined;

@@ -2,7 +2,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { isIP } from 'node:net';
 import { pipeline } from 'node:stream/promises';
-import { checkServerIdentity } from 'node:tls';
+import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import type { Context } from 'koa';
 import { getProxyForUrl } from 'proxy-from-env';
@@ -78,19 +78,20 @@ export class Passthrough {
   #send(ctx: Context, url: URL, { ip }: Origin): Promise<http.IncomingMessage> {
     const { req } = ctx;
     const host = url.hostname.replace(/^\[|\]$/g, '');
-    const upstream = (url.protocol === 'https:' ? https : http).request({
+    const options = {
       host,
       protocol: url.protocol,
-      port: url.port,
+      port: Number(url.port) || undefined,
       // Otherwise Node would check the certificate against the caller's Host header.
       servername: isIP(host) ? '' : host,
       checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
-      ca: this.outbound.ca,
       agent: this.#agent(url),
       method: req.method,
       path: ctx.originalUrl,
       headers: requestHeaders(req, ip ?? 'unknown').flat(),
-    });
+      secureContext: this.outbound.secureContext,
+    } satisfies https.RequestOptions & ConnectionOptions;
+    const upstream = (url.protocol === 'https:' ? https : http).request(options);
 
     return new Promise((resolve, reject) => {
       const abort = (): unknown => upstream.destroy();
@@ -123,7 +124,7 @@ export class Passthrough {
     if (agent) return agent;
     const proxy = getProxyForUrl(url.href);
     // Idle connections are closed before storage would close them, so that none is lost under a request.
-    const options = { keepAlive: true, timeout: 4000, ca: this.outbound.ca };
+    const options = { keepAlive: true, timeout: 4000, secureContext: this.outbound.secureContext };
     agent = proxy ? new HttpsProxyAgent(proxy, options) : new (url.protocol === 'https:' ? https : http).Agent(options);
     this.#agents.set(url.origin, agent);
     return agent;
