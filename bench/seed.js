@@ -1,3 +1,4 @@
+import { CompiledQuery } from 'kysely';
 import { toRow } from '../dist/audit/record.js';
 import { Database } from '../dist/database/database.js';
 import { lastNumber } from '../dist/database/ordered-search.js';
@@ -15,11 +16,18 @@ export async function seed(world, { links, tree = 0, records }) {
   const people = await database.read.selectFrom('people').selectAll().execute();
   const idOf = (who) => people.find(({ address }) => address === world[who].email).id;
   const now = Math.floor(Date.now() / 1000);
-  const inBatches = async (count, insert) => {
+  // Kysely would take longer to build each statement than the database to run it.
+  const statements = new Map();
+  const insert = (tx, table, rows) => {
+    const name = `${table} ${rows.length}`;
+    if (!statements.has(name)) statements.set(name, tx.insertInto(table).values(rows).compile().sql);
+    return tx.executeQuery(CompiledQuery.raw(statements.get(name), rows.flatMap(Object.values)));
+  };
+  const inBatches = async (count, fill) => {
     for (let start = 0; start < count; start += BATCH * 40) {
       await database.write(async (tx) => {
         for (let at = start; at < Math.min(start + BATCH * 40, count); at += BATCH) {
-          await insert(
+          await fill(
             tx,
             Array.from({ length: Math.min(BATCH, count - at) }, (_, offset) => at + offset),
           );
@@ -56,11 +64,11 @@ export async function seed(world, { links, tree = 0, records }) {
         watched: 0,
       };
     });
-    await tx.insertInto('links').values(rows).execute();
+    await insert(tx, 'links', rows);
     const signers = rows.flatMap(({ id, signer_id }) =>
       [...new Set([idOf('alice'), signer_id])].map((person_id) => ({ person_id, link_id: id })),
     );
-    await tx.insertInto('link_signers').values(signers).execute();
+    await insert(tx, 'link_signers', signers);
   });
 
   let head = await database.read
@@ -96,7 +104,7 @@ export async function seed(world, { links, tree = 0, records }) {
         time,
       ));
     });
-    return tx.insertInto('audit').values(rows).execute();
+    return insert(tx, 'audit', rows);
   });
   await database.close();
   return { top: made[0].code };

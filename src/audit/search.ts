@@ -59,7 +59,11 @@ export class TrailSearch {
     for (const source of sources(scope)) {
       const conditions = [...source, ...conditionsOf(filter)];
       answers.push(
-        await findInOrder(this.database.scan, 'audit', { conditions, order, above, below, limit: limit + 1 }),
+        await findInOrder(this.database.scan, 'audit', { conditions, order, above, below, limit: limit + 1 }, [
+          'seq',
+          'content',
+          'hash',
+        ]),
       );
     }
     const rows = merge(answers, ({ seq }) => (order === 'asc' ? seq : -seq));

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Database } from '../database/database.js';
 import type { RecordRow } from '../database/tables.js';
 import { digestOf, fromRow, hashOf, searchColumns, START, type Head } from './record.js';
@@ -18,15 +19,7 @@ export async function verifyTrail(database: Database, kept?: Head): Promise<Veri
     problem: { seq, message: `Record ${seq} ${fault}.` },
   });
 
-  for (let after = Number.MIN_SAFE_INTEGER; ; after = head.seq) {
-    const rows = await database.scan
-      .selectFrom('audit')
-      .selectAll()
-      .where('seq', '>', after)
-      .orderBy('seq')
-      .limit(1000)
-      .execute();
-    if (rows.length === 0) break;
+  for await (const rows of allRows(database)) {
     for (const row of rows) {
       if (row.seq > head.seq + 1) return failure(head.seq + 1, 'was removed');
       if (!isIntact(row)) return failure(row.seq, 'was edited');
@@ -43,6 +36,20 @@ export async function verifyTrail(database: Database, kept?: Head): Promise<Veri
     return failure(head.seq + 1, `and those up to your head, ${kept.seq}, are missing: the end was cut off`);
   }
   return { ok: true, head };
+}
+
+/** The database reads the next batch while this one is checked. */
+async function* allRows({ scan }: Database): AsyncGenerator<RecordRow[]> {
+  const read = (after: number): Promise<RecordRow[]> =>
+    scan.selectFrom('audit').selectAll().where('seq', '>', after).orderBy('seq').limit(1000).execute();
+  let rows = await read(Number.MIN_SAFE_INTEGER);
+  for (let last = rows.at(-1); last; last = rows.at(-1)) {
+    const next = read(last.seq);
+    next.catch(() => undefined);
+    await setImmediate();
+    yield rows;
+    rows = await next;
+  }
 }
 
 /** The search columns count too: an edit there would hide a record from filters. */

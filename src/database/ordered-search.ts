@@ -44,18 +44,19 @@ const NUMBERED_BY = { audit: 'seq', links: 'id' } as const;
  * or few, and the wrong plan reads the whole table. So this walks a short stretch, which fills a page if they are many,
  * and asks the index for the rest, which is quick if they are few.
  */
-export async function findInOrder<T extends keyof typeof NUMBERED_BY>(
-  queries: Queries,
-  table: T,
-  search: Search,
-): Promise<Tables[T][]> {
+export async function findInOrder<
+  T extends keyof typeof NUMBERED_BY,
+  Column extends keyof Tables[T] & string = keyof Tables[T] & string,
+>(queries: Queries, table: T, search: Search, columns?: readonly Column[]): Promise<Pick<Tables[T], Column>[]> {
+  type Row = Pick<Tables[T], Column>;
+  const wanted = columns ? sql.join(columns.map((column) => sql.ref(column))) : sql`*`;
   const { conditions, order, limit, above = 0 } = search;
   const [from, number, direction] = [sql.table(table), sql.ref(NUMBERED_BY[table]), sql.raw(order)];
-  const select = async (where: Condition, key: Expression<unknown>, stretch: Stretch): Promise<Tables[T][]> => {
+  const select = async (where: Condition, key: Expression<unknown>, stretch: Stretch): Promise<Row[]> => {
     // Only numbers are sorted, so an index can answer without the rows.
     const numbers = sql`select ${number} from ${from} where ${where} and ${key} > ${stretch.above} and ${key} < ${stretch.below}
       order by ${key} ${direction} limit ${stretch.limit}`;
-    const query = sql<Tables[T]>`select * from ${from} where ${number} in (${numbers}) order by ${number} ${direction}`;
+    const query = sql<Row>`select ${wanted} from ${from} where ${number} in (${numbers}) order by ${number} ${direction}`;
     return (await query.execute(queries)).rows;
   };
 
