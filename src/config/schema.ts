@@ -134,5 +134,5 @@ export const configSchema = z.strictObject({
 export type ConfigInput = z.input<typeof configSchema>;
 export type Config = z.output<typeof configSchema>;
 export type StorageConfig = z.output<typeof storage>;
-export type BucketConfig = z.output<typeof bucket>;
+
 export type TenantConfig = z.output<typeof tenant>;

@@ -52,7 +52,7 @@ export function evaluate(method: string, headers: IncomingHttpHeaders, object: V
 }
 
 /** Section 14. Several separate ranges are answered with the whole object, which it allows. */
-export function selectRange(header: string, size: number): Outcome {
+function selectRange(header: string, size: number): Outcome {
   const specs =
     /^bytes=(.*)$/i
       .exec(header)?.[1]

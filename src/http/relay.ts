@@ -3,7 +3,13 @@ import type { Context } from 'koa';
 import { baseName } from '../delegation/resource.js';
 import { LegateError } from '../errors.js';
 import type { Details, Pass } from '../sharing/gate.js';
-import { storageUnavailable, type Bucket, type ByteRange, type ObjectBody, type ObjectInfo } from '../storage/bucket.js';
+import {
+  storageUnavailable,
+  type Bucket,
+  type ByteRange,
+  type ObjectBody,
+  type ObjectInfo,
+} from '../storage/bucket.js';
 import { evaluate, isConditional } from './conditions.js';
 import { breakConnection, reasonOf, whileAllowed } from './connection.js';
 import { disposition, sandboxFor } from './content-safety.js';

@@ -16,7 +16,7 @@ import { storageUnavailable } from '../storage/bucket.js';
 import { answerHeaders, requestHeaders, trailers } from './passthrough-headers.js';
 
 /** MinIO's admin, metrics and cluster routes, however a path is spelled to get there. */
-export function reachesMinioRoutes(path: string): boolean {
+function reachesMinioRoutes(path: string): boolean {
   const segments = path
     .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
     .split(/[/\\]/)

@@ -12,7 +12,7 @@ import { MINUTE, unixNow } from '../time.js';
 import { isStored } from './chains.js';
 
 /** The rights that each use needs. `visit` is a link's own page, which shows no stored name. */
-export const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
+const NEEDS = { visit: '', list: 'r', read: 'r', zip: 'r', write: 'w', delete: 'd' } as const;
 export type Use = keyof typeof NEEDS;
 
 const UNFOUNDED = new Set<Reason | undefined>(['not-owner', 'broken-chain', 'outside-scope']);

@@ -1,7 +1,14 @@
 import { sql, type SqlBool } from 'kysely';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
-import { findInOrder, scattered, testOf, unindexed, type Condition, type Scattered } from '../database/ordered-search.js';
+import {
+  findInOrder,
+  scattered,
+  testOf,
+  unindexed,
+  type Condition,
+  type Scattered,
+} from '../database/ordered-search.js';
 import { inFolder, startsWith } from '../database/prefix.js';
 import type { LinkRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';

@@ -7,7 +7,23 @@ import { contentType } from 'mime-types';
 import { compareUtf8 } from '../encoding.js';
 import { invalid, LegateError } from '../errors.js';
 import { newId } from '../tokens.js';
-import { alreadyExists, noSuchObject, noSuchUpload, storageUnavailable, type Bucket, type ByteRange, type Description, type Entry, type ListRequest, type ObjectBody, type ObjectInfo, type Part, type Payload, type StoredObject, type Written } from './bucket.js';
+import {
+  alreadyExists,
+  noSuchObject,
+  noSuchUpload,
+  storageUnavailable,
+  type Bucket,
+  type ByteRange,
+  type Description,
+  type Entry,
+  type ListRequest,
+  type ObjectBody,
+  type ObjectInfo,
+  type Part,
+  type Payload,
+  type StoredObject,
+  type Written,
+} from './bucket.js';
 
 /** A bucket as a plain folder, for trying Legate out. It follows no symlink, and a file's type comes from its name. */
 export class DirectoryBucket implements Bucket {

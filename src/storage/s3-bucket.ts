@@ -2,7 +2,18 @@ import { Readable } from 'node:stream';
 import * as s3 from '@aws-sdk/client-s3';
 import { compareUtf8, decode } from '../encoding.js';
 import { hasCode } from '../errors.js';
-import type { Bucket, ByteRange, Description, Entry, ListRequest, ObjectInfo, Part, Payload, StoredObject, Written } from './bucket.js';
+import type {
+  Bucket,
+  ByteRange,
+  Description,
+  Entry,
+  ListRequest,
+  ObjectInfo,
+  Part,
+  Payload,
+  StoredObject,
+  Written,
+} from './bucket.js';
 import { fromSdkError } from './s3-errors.js';
 import type { S3Reader } from './s3-reader.js';
 
