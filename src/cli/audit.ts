@@ -72,7 +72,7 @@ export function addAuditCommands(program: Command): void {
         String(bytes),
         formatSize(bytes),
       ]);
-      show({ json }, totals, () => printTable([by, 'downloads', 'bytes', ''], rows, 'No downloads.'));
+      show({ json }, totals, () => printTable([by, 'downloads', 'bytes', 'size'], rows, 'No downloads.'));
     });
 
   audit

@@ -72,6 +72,7 @@ export function addFileCommands(program: Command): void {
           if (target === '-') throw new UsageError('A folder cannot go to standard output.');
           const root = target ?? (await placeInside('.', `${baseName(resource)}/x`)).slice(0, -2);
           await fs.mkdir(root, { recursive: true });
+          if (!json) note(`Saving into ${root}`);
           for await (const { name, size, modified } of storedFiles(client, link.code, inside)) {
             await report.add(name, async () => {
               const path = await placeInside(root, name);

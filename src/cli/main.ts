@@ -4,6 +4,9 @@ import { explain } from '../errors.js';
 import { EXIT, exitCodeOf, note, UsageError } from './output.js';
 import { createProgram } from './program.js';
 
+// The SDK warns that its later versions will drop Node 20. Legate's range stops before those.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+
 // A reader such as `head` may leave early.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : EXIT.failed));
 

@@ -72,7 +72,7 @@ export function addOperatorCommands(program: Command): void {
       if (tenant && !given)
         return withPeople(
           config,
-          async (all) => `${await all.rebindTenant(tenant, act)} people of ${tenant} are rebound.`,
+          async (all) => `People of ${tenant} rebound: ${await all.rebindTenant(tenant, act)}.`,
         );
       const address = parseRecipient(given ?? '');
       if (!address || tenant) throw new UsageError('Name one address, or service:name.');
@@ -93,7 +93,7 @@ export function addOperatorCommands(program: Command): void {
         import('../database/sealer.js'),
       ]);
       const moved = await withDatabase(file, (database, { secret }) => rekey(database, new Sealer(secret)));
-      print(`${moved} moved to the newest secret. Only backups need the older ones now.`);
+      print(`Keys moved to the newest secret: ${moved}. Only backups need the older ones now.`);
     });
 
   program

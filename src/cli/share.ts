@@ -61,7 +61,7 @@ export function addShareCommands(program: Command): void {
       if (links.some(({ mail }) => mail === 'failed')) process.exitCode = EXIT.failed;
       show({ json }, links, () => {
         for (const link of links) {
-          note(`${link.to} may ${describeRights(link.can)} ${s3Url(link)} until ${time(link.expiresAt)}:`);
+          note(`${s3Url(link)} for ${link.to}, who may ${describeRights(link.can)} until ${time(link.expiresAt)}:`);
           print(link.shortUrl);
           if (link.mail)
             note(link.mail === 'sent' ? 'Mailed.' : 'It was not mailed. The link works: send it yourself.');

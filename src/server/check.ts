@@ -24,6 +24,8 @@ type Result = Omit<Finding, 'part'>;
 
 /** What an error's text shows, and how to mend that. The first match counts. */
 const MENDS: [RegExp, string][] = [
+  [/unsupported startup parameter/, 'In PgBouncer, add statement_timeout to ignore_startup_parameters.'],
+
   [
     /certificate/i,
     'If it uses a private authority, name its PEM file as caFile. Otherwise check that the certificate is for this host.',
@@ -43,7 +45,6 @@ const MENDS: [RegExp, string][] = [
     /InvalidAccessKeyId|SignatureDoesNotMatch|credentials/,
     'Check accessKeyId and secretAccessKey, or what the SDK’s credential chain finds.',
   ],
-  [/unsupported startup parameter/, 'In PgBouncer, add statement_timeout to ignore_startup_parameters.'],
   [/RequestTimeTooSkewed/, 'Set this machine’s clock.'],
   [/issuer does not match/, 'Write issuer exactly as the provider’s discovery document has it, final slash included.'],
 ];

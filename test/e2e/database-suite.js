@@ -234,8 +234,8 @@ export function databaseSuite(test, engine) {
     await t.throwsAsync(w.server.restart(), { message: /sealed with a secret that the config does not list/ });
     w.config.secret = [fresh, old];
     await w.server.start();
-    t.regex((await w.server.command('rekey')).out, /^[1-9]\d* moved/);
-    t.regex((await w.server.command('rekey')).out, /^0 moved/);
+    t.regex((await w.server.command('rekey')).out, /newest secret: [1-9]/);
+    t.regex((await w.server.command('rekey')).out, /newest secret: 0\./);
     w.config.secret = fresh;
     await w.server.restart();
     t.is(await w.bob.tries(link.url), '200');

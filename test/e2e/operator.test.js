@@ -61,7 +61,7 @@ test.serial(
     await storage.mc('admin', 'policy', 'create', 'admin', 'least', join(folder, 'policy.json'));
     await storage.mc('admin', 'user', 'add', 'admin', 'least', 'least-secret');
     await storage.mc('admin', 'policy', 'attach', 'admin', 'least', '--user', 'least');
-    t.like(await legate('check'), { code: 0 });
+    t.like(await legate('check'), { code: 0, err: '' });
 
     await listening(start(process.execPath, [CLI, 'serve'], { cwd: folder, env }), inner);
     const location = readFileSync('examples/nginx.conf', 'utf8').replace('8080', inner);
