@@ -180,7 +180,7 @@ test.serial('a whole tenant is rebound after a change of provider', async (t) =>
   const pat = await w.newPerson('pat@partner.example');
   w.accounts.partner.at(-1).claims = { sub: 'from the new provider' };
   await t.throwsAsync(w.signIn(pat.email));
-  t.regex((await w.server.command('people', 'rebind', '--tenant', 'partner')).out, /^4 people/);
+  t.regex((await w.server.command('people', 'rebind', '--tenant', 'partner')).out, /rebound: 4\./);
   await t.notThrowsAsync(w.signIn(pat.email));
 });
 
