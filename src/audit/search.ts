@@ -58,13 +58,8 @@ export class TrailSearch {
     const answers = [];
     for (const source of sources(scope)) {
       const conditions = [...source, ...conditionsOf(filter)];
-      answers.push(
-        await findInOrder(this.database.scan, 'audit', { conditions, order, above, below, limit: limit + 1 }, [
-          'seq',
-          'content',
-          'hash',
-        ]),
-      );
+      const search = { conditions, order, above, below, limit: limit + 1 };
+      answers.push(await findInOrder(this.database.scan, 'audit', search, ['seq', 'content', 'hash']));
     }
     const rows = merge(answers, ({ seq }) => (order === 'asc' ? seq : -seq));
     return toPage(rows.slice(0, limit + 1).map(fromRow), limit, ({ seq }) => seq);

@@ -46,6 +46,7 @@ async function* allRows({ scan }: Database): AsyncGenerator<RecordRow[]> {
   for (let last = rows.at(-1); last; last = rows.at(-1)) {
     const next = read(last.seq);
     next.catch(() => undefined);
+    // Lets the query leave before the checking takes the thread.
     await setImmediate();
     yield rows;
     rows = await next;

@@ -68,13 +68,8 @@ export class Reach {
     for (const holder of holders.values()) {
       const theirs = names.get(holder.to) ?? [];
       const isOwner = this.#owners(holder).some((owner) => theirs.includes(owner));
-      const chain = isOwner
-        ? []
-        : await this.#wayTo(
-            holder,
-            asker,
-            theirs.flatMap((name) => others.get(name) ?? []),
-          );
+      const links = theirs.flatMap((name) => others.get(name) ?? []);
+      const chain = isOwner ? [] : await this.#wayTo(holder, asker, links);
       if (chain) result.keep.push({ ...holder, chain });
       else result.lose.push(holder);
     }

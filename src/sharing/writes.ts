@@ -23,7 +23,7 @@ export interface Incoming {
   decode?: (raw: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
 }
 
-export interface Stored extends Written {
+export interface Uploaded extends Written {
   /** It took the place of an object. */
   replaced: boolean;
 }
@@ -41,7 +41,7 @@ export class Writes {
   ) {}
 
   /** `ifNew` is the caller's own wish not to overwrite. */
-  async put(pass: Pass, incoming: Incoming, description: Description, ifNew: boolean): Promise<Stored> {
+  async put(pass: Pass, incoming: Incoming, description: Description, ifNew: boolean): Promise<Uploaded> {
     const { bucket: name, key } = pass.resource;
     const bucket = this.storage.bucket(name);
     if (isFolder(key) && (key === '' || incoming.length !== 0))
@@ -123,7 +123,7 @@ export class Writes {
     length: number | undefined,
     ifNew: boolean,
     write: (onlyNew: boolean) => Promise<{ result: Written; bytes: number }>,
-  ): Promise<Stored> {
+  ): Promise<Uploaded> {
     await this.#requireFits(pass, length ?? 0);
     const onlyNew = ifNew || this.gate.objection(pass, 'wd') !== undefined;
     const { result, bytes, replaced } = await whileClaimed(this.database, pass.resource, onlyNew, async () => {

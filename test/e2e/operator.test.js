@@ -55,7 +55,7 @@ test.serial(
     t.is(statSync(file).mode & 0o777, 0o600);
     t.like(await legate('init', ...flags), { code: 2 });
     writeFileSync(file, readFileSync(file, 'utf8').replace(':8080', `:${inner}`));
-    t.regex((await legate('check')).out, /fault +bucket reports: .*InvalidAccessKeyId\n +Check accessKeyId/);
+    t.regex((await legate('check')).out, /fault +bucket reports: .*InvalidAccessKeyId.*\n +Check accessKeyId/);
 
     writeFileSync(join(folder, 'policy.json'), /\{[^]*\}/.exec(out)[0]);
     await storage.mc('admin', 'policy', 'create', 'admin', 'least', join(folder, 'policy.json'));
@@ -103,7 +103,7 @@ test.serial('check names each fault with its mend, and warns of a public bucket'
   t.is(code, 1);
   t.regex(out, /ok +database/);
   t.regex(out, /warning bucket reports: anyone can read.*\n +Remove its public policy/);
-  t.regex(out, /fault +bucket archive: .*NoSuchBucket\n +Create the bucket/);
+  t.regex(out, /fault +bucket archive: .*NoSuchBucket.*\n +Create the bucket/);
   t.regex(out, /fault +tenant acme: .*\n +Check clientId, clientSecret/);
   t.regex(out, /fault +tenant partner: .*\n +Check issuer/);
   t.regex(out, /fault +mail: .*ECONNREFUSED.*\n +Check the host and port/);

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { S3 } from '@aws-sdk/client-s3';
 import { Visitor } from '../../dist/demo/visitor.js';
 
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+
 export function sdkClient(endpoint, { accessKeyId, secretAccessKey }, more) {
   return new S3({
     endpoint,
