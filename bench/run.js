@@ -10,7 +10,7 @@ import { reportOnReplicas } from './replicas.js';
 import { cookieOf, startCeiling, startOauth2Proxy, toLogFile } from './rivals.js';
 import { seed } from './seed.js';
 
-const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 9), 3];
+const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 7), 3];
 const wants = (group) => process.argv.length === 2 || process.argv.includes(group);
 install(['minio', 'mc', 'nginx', 'initdb', 'openssl', 'oauth2-proxy', 'wrk', 'curl']);
 setTimeout(() => (console.error('The benchmark ran out of time.'), process.exit(1)), 40 * 60_000).unref();

@@ -1,5 +1,5 @@
 import { sql, type Expression } from 'kysely';
-import type { Queries } from '../database/database.js';
+import type { Database } from '../database/database.js';
 import type { Condition, Scattered, Stretch } from '../database/ordered-search.js';
 
 /** The records of the links that `which` picks from `tables`. */
@@ -8,7 +8,7 @@ export function ofLinks(tables: Expression<unknown>, which: Condition): Scattere
   return {
     seek: sql`link in (${codes})`,
     test: sql`(select 1 from ${tables} where code = audit.link and ${which}) = 1`,
-    narrow: (queries, stretch) => narrow(queries, codes, stretch),
+    narrow: (database, stretch) => narrow(database, codes, stretch),
   };
 }
 
@@ -16,17 +16,20 @@ export function ofLinks(tables: Expression<unknown>, which: Condition): Scattere
  * Sorting all records of a much-used link takes seconds. But the index has each link's records in order, so a page of
  * n comes from the n links whose first record is nearest, and ends by the n-th record of any one of them.
  */
-async function narrow(queries: Queries, codes: Expression<unknown>, stretch: Stretch): Promise<Condition> {
+async function narrow({ engine, scan }: Database, codes: Expression<unknown>, stretch: Stretch): Promise<Condition> {
   const { order, above, below, limit } = stretch;
   const direction = sql.raw(order);
-  // The row values make PostgreSQL use the link's index, where it might otherwise walk the table to save a sort.
+  // Given the first spelling, PostgreSQL may walk the table to save a sort. Given the second, SQLite seeks by link alone.
+  const inRange =
+    engine === 'sqlite'
+      ? sql`link = code and seq > ${above} and seq < ${below}`
+      : sql`(link, seq) > (code, ${above}) and (link, seq) < (code, ${below})`;
   const record = (place: number): Expression<number | null> => sql`(select seq from audit
-    where (link, seq) > (code, ${above}) and (link, seq) < (code, ${below})
-    order by link ${direction}, seq ${direction} limit 1 offset ${place})`;
+    where ${inRange} order by link ${direction}, seq ${direction} limit 1 offset ${place})`;
   const { rows } = await sql<{ code: string; first: number; last: number | null }>`
     with firsts as materialized (select code, ${record(0)} as first from (${codes}) as codes),
       nearest as (select * from firsts where first is not null order by first ${direction} limit ${limit})
-    select code, first, ${record(limit - 1)} as last from nearest order by first ${direction}`.execute(queries);
+    select code, first, ${record(limit - 1)} as last from nearest order by first ${direction}`.execute(scan);
 
   const ends = [rows[limit - 1]?.first, ...rows.map(({ last }) => last)].flatMap((seq) => seq ?? []);
   const range =

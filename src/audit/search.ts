@@ -59,7 +59,7 @@ export class TrailSearch {
     for (const source of sources(scope)) {
       const conditions = [...source, ...conditionsOf(filter)];
       const search = { conditions, order, above, below, limit: limit + 1 };
-      answers.push(await findInOrder(this.database.scan, 'audit', search, ['seq', 'content', 'hash']));
+      answers.push(await findInOrder(this.database, 'audit', search, ['seq', 'content', 'hash']));
     }
     const rows = merge(answers, ({ seq }) => (order === 'asc' ? seq : -seq));
     return toPage(rows.slice(0, limit + 1).map(fromRow), limit, ({ seq }) => seq);

@@ -1,5 +1,5 @@
 import { sql, type Expression, type SqlBool } from 'kysely';
-import type { Queries } from './database.js';
+import type { Database, Queries } from './database.js';
 import type { Tables } from './tables.js';
 
 /** How many rows are tried one by one before an index is used. */
@@ -12,7 +12,7 @@ export interface Scattered {
   test: Condition;
   seek: Condition;
   /** For when it is the only condition: a `seek` that matches fewer rows, and the same first ones. */
-  narrow?: (queries: Queries, stretch: Stretch) => Promise<Condition>;
+  narrow?: (database: Database, stretch: Stretch) => Promise<Condition>;
 }
 
 /** The first rows of a range of numbers. Both ends are left out of it. */
@@ -47,7 +47,8 @@ const NUMBERED_BY = { audit: 'seq', links: 'id' } as const;
 export async function findInOrder<
   T extends keyof typeof NUMBERED_BY,
   Column extends keyof Tables[T] & string = keyof Tables[T] & string,
->(queries: Queries, table: T, search: Search, columns?: readonly Column[]): Promise<Pick<Tables[T], Column>[]> {
+>(database: Database, table: T, search: Search, columns?: readonly Column[]): Promise<Pick<Tables[T], Column>[]> {
+  const queries = database.scan;
   type Row = Pick<Tables[T], Column>;
   const wanted = columns ? sql.join(columns.map((column) => sql.ref(column))) : sql`*`;
   const { conditions, order, limit, above = 0 } = search;
@@ -71,7 +72,7 @@ export async function findInOrder<
   const found = await select(unindexed(conditions), number, near);
   if (found.length === limit || far.below - far.above <= 1) return found;
   const rest = { ...far, limit: limit - found.length };
-  const narrowed = conditions.length === 1 && first.narrow ? await first.narrow(queries, rest) : seek;
+  const narrowed = conditions.length === 1 && first.narrow ? await first.narrow(database, rest) : seek;
   // `+ 0` keeps the planner from walking on.
   return [...found, ...(await select(narrowed, sql`${number} + 0`, rest))];
 }

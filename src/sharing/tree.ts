@@ -117,9 +117,7 @@ export class Tree {
     for (const source of this.#sources(person, filter.role)) {
       // A filter's index is the narrower one, so the source is then only tested.
       const narrowed = conditions.length > 0 ? testOf(source) : source;
-      answers.push(
-        await findInOrder(this.database.scan, 'links', { ...search, conditions: [narrowed, ...conditions] }),
-      );
+      answers.push(await findInOrder(this.database, 'links', { ...search, conditions: [narrowed, ...conditions] }));
     }
     return toPage(
       merge(answers, (row) => -row.id),

@@ -21,3 +21,19 @@ test('a begin that runs after its caller has given up leaves no transaction open
   ]);
   await Promise.all([pool.close(), other.close()]);
 });
+
+for (const waiter of ['begin immediate', 'insert into t values (0)', 'insert into t values (0) returning x']) {
+  test(`after "${waiter}" has waited in vain for another process’s lock, writes are committed again`, async (t) => {
+    const path = join(tempFolder(), 'test.db');
+    const pools = [new SqlitePool(path, 1000), new SqlitePool(path, 5000)];
+    const [ours, theirs] = await Promise.all(pools.map((pool) => pool.acquire()));
+    for (const sql of ['pragma journal_mode = wal', 'create table t (x)', 'begin immediate']) await theirs.query(sql);
+    await t.throwsAsync(ours.query(waiter));
+    await theirs.query('commit');
+
+    for (const sql of ['insert into t values (1)', 'begin immediate', 'insert into t values (2)', 'commit'])
+      await ours.query(sql);
+    t.deepEqual((await theirs.query('select x from t where x > 0')).rows, [{ x: 1 }, { x: 2 }]);
+    await Promise.all(pools.map((pool) => pool.close()));
+  });
+}
