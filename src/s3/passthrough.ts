@@ -9,8 +9,9 @@ import { getProxyForUrl } from 'proxy-from-env';
 import type { Origin } from '../audit/record.js';
 import type { Settings } from '../config/settings.js';
 import { invalid } from '../errors.js';
-import { sendContinue } from '../http/body.js';
+import { declaredLength, sendContinue } from '../http/body.js';
 import { breakConnection } from '../http/connection.js';
+import { isReading } from '../http/request.js';
 import type { Outbound } from '../network/outbound.js';
 import { storageUnavailable } from '../storage/bucket.js';
 import { answerHeaders, requestHeaders, trailers } from './passthrough-headers.js';
@@ -75,7 +76,7 @@ export class Passthrough {
     for (const agent of this.#agents.values()) agent.destroy();
   }
 
-  #send(ctx: Context, url: URL, { ip }: Origin): Promise<http.IncomingMessage> {
+  #send(ctx: Context, url: URL, origin: Origin): Promise<http.IncomingMessage> {
     const { req } = ctx;
     const host = url.hostname.replace(/^\[|\]$/g, '');
     const options = {
@@ -88,13 +89,17 @@ export class Passthrough {
       agent: this.#agent(url),
       method: req.method,
       path: ctx.originalUrl,
-      headers: requestHeaders(req, ip ?? 'unknown').flat(),
+      headers: requestHeaders(req, origin.ip ?? 'unknown').flat(),
       secureContext: this.outbound.secureContext,
     } satisfies https.RequestOptions & ConnectionOptions;
     const upstream = (url.protocol === 'https:' ? https : http).request(options);
 
     return new Promise((resolve, reject) => {
-      const abort = (): unknown => upstream.destroy();
+      let [aborted, answered] = [false, false];
+      const abort = (): void => {
+        aborted = true;
+        upstream.destroy();
+      };
       // A copy or a completion can keep storage silent for long, so once connected the idle timeout applies.
       const connecting = setTimeout(() => upstream.socket?.connecting !== false && abort(), this.outbound.timeoutMs);
       upstream.setTimeout(this.settings.limits.idleTimeout * 1000 - 500, abort);
@@ -104,18 +109,25 @@ export class Passthrough {
         req.socket.off('close', abort);
       });
       upstream.once('continue', () => sendContinue(ctx));
-      upstream.on('error', (error) => reject(storageUnavailable(error)));
+      upstream.on('error', (error: NodeJS.ErrnoException) => {
+        // Storage may close a kept connection just as it is used. A read can then be asked again; a body is spent.
+        const wasStale = upstream.reusedSocket && !aborted && ['ECONNRESET', 'EPIPE'].includes(error.code ?? '');
+        if (wasStale && !answered && isReading(ctx) && declaredLength(ctx) === 0) resolve(this.#send(ctx, url, origin));
+        else reject(storageUnavailable(error));
+      });
       upstream.once('response', (answer) => {
+        answered = true;
         // Storage may answer before it has the whole body. That connection cannot be used again.
         answer.once('close', () => upstream.writableEnded || abort());
         resolve(answer);
       });
       if (req.headers.expect) upstream.flushHeaders();
-      req.pipe(upstream, { end: false });
-      req.once('end', () => {
+      const end = (): void => {
         upstream.addTrailers(trailers(req));
         upstream.end();
-      });
+      };
+      if (req.readableEnded) end();
+      else req.once('end', end).pipe(upstream, { end: false });
     });
   }
 

@@ -14,6 +14,8 @@ const w = useWorld(test, {
     // A real server will not say what it was sent, nor set a cookie.
     const echo = createServer(async (request, response) => {
       const body = await text(request);
+      if (request.url === '/echo/stale' && request.socket.wasUsed) return request.socket.destroy();
+      request.socket.wasUsed = true;
       response
         .setHeader('set-cookie', 'planted=1')
         .end(JSON.stringify({ url: request.url, headers: request.headers, trailers: request.trailers, body }));
@@ -112,7 +114,7 @@ test('an absolute target of another scheme, or trailers with no body, is refused
   }
 });
 
-test('storage learns the caller’s real address, so its policies by address still hold', async (t) => {
+test.serial('storage learns the caller’s real address, so its policies by address still hold', async (t) => {
   await w.storage.client.makeBucket('inside');
   await w.storage.put('f', 'x', {}, 'inside');
   const Condition = { IpAddress: { 'aws:SourceIp': ['127.0.0.1/32'] } };
@@ -134,4 +136,11 @@ test('a header that Connection names stops here, unless it frames the body', asy
   const headers = { connection: 'X-Hop, content-length', 'x-hop': '1', 'content-length': 4 };
   const response = await w.alice.begin(`${w.url}/echo/f`, { method: 'DELETE', headers }).end('body').answer;
   t.like(JSON.parse(await text(response)), { body: 'body', headers: { 'x-hop': undefined, via: '1.1 legate' } });
+});
+
+test.serial('a read is asked again if storage closes a kept connection under it, and a write is not', async (t) => {
+  const outcomes = [];
+  for (const ask of [{}, {}, { method: 'PUT', body: 'x' }])
+    outcomes.push(await w.alice.tries(`${w.url}/echo/stale`, ask));
+  t.deepEqual(outcomes, ['200', '200', '502 storage-unavailable']);
 });
