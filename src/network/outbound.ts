@@ -30,6 +30,11 @@ export class Outbound {
   }
 }
 
+/** The other side closed the connection, as it may do to a kept one at any moment. */
+export function wasReset(error: unknown): boolean {
+  return ['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET'].includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
+}
+
 /** Naming any authority replaces Node's, those from NODE_EXTRA_CA_CERTS included. */
 function trusting(caFile: string): SecureContext {
   const extra = process.env.NODE_EXTRA_CA_CERTS;

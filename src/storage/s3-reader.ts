@@ -1,6 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { Dispatcher } from 'undici';
 import { encodePath } from '../encoding.js';
+import { wasReset } from '../network/outbound.js';
 import { ALGORITHM, EMPTY_SHA256, signedNames, Signer, toAmzDate } from '../sigv4/signature.js';
 import { CONTENT_HEADERS, storageUnavailable, type ByteRange, type ObjectInfo, type StoredObject } from './bucket.js';
 import { Download, type Headers } from './download.js';
@@ -34,13 +35,14 @@ export class S3Reader {
       try {
         const answer = await body.answer;
         if (answer.status === 200 || answer.status === 206) return toObject(answer.status, answer.headers, body);
-        const code = /<Code>([\w.]+)<\/Code>/.exec(await body.text())?.[1];
+        const text = await body.text();
         if (answer.status >= 500 && attempt === 1) continue;
-        throw storageError(answer.status, code, single(answer.headers['x-amz-bucket-region']));
+        const [code, words] = [/<Code>([\w.]+)<\/Code>/.exec(text)?.[1], /<Message>([^<]*)</.exec(text)?.[1]];
+        throw storageError(answer.status, code, single(answer.headers['x-amz-bucket-region']), words);
       } catch (error) {
         body.cancel();
         // A kept-alive connection may have been closed just as it was used.
-        if (attempt > 1 || !wasReset(error)) throw error;
+        if (attempt > 1 || !wasReset((error as Error).cause)) throw error;
       }
     }
   }
@@ -52,6 +54,8 @@ export class S3Reader {
       origin,
       path: `${path}/${encodePath(key)}`,
       method: 'GET',
+      // MinIO hangs up after this refusal without saying so.
+      reset: true,
     });
     await body.dump();
     return statusCode === 200;
@@ -94,11 +98,6 @@ export class S3Reader {
     // Without the last header, some servers compress the answer or inflate an object that is stored compressed.
     return [...headers.flat(), 'authorization', authorization, 'accept-encoding', 'identity'];
   }
-}
-
-function wasReset(error: unknown): boolean {
-  const code = ((error as Error).cause as NodeJS.ErrnoException | undefined)?.code;
-  return code === 'ECONNRESET' || code === 'EPIPE' || code === 'UND_ERR_SOCKET';
 }
 
 function single(value: string | string[] | undefined): string | undefined {

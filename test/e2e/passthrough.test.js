@@ -11,14 +11,16 @@ import { MIB, noise, sha256, useWorld } from '../support/world.js';
 
 const w = useWorld(test, {
   async adjust(config) {
-    // A real server will not say what it was sent, nor set a cookie.
+    // A real server will not say what it was sent, nor set a cookie, nor hang up at a chosen moment.
     const echo = createServer(async (request, response) => {
       const body = await text(request);
-      if (request.url === '/echo/stale' && request.socket.wasUsed) return request.socket.destroy();
-      request.socket.wasUsed = true;
+      const { socket, url } = request;
+      if (socket.hasRefused || (url === '/echo/stale' && socket.wasUsed)) return socket.destroy();
+      Object.assign(socket, { wasUsed: true, hasRefused: url === '/echo/refused' });
+      response.statusCode = socket.hasRefused ? 403 : 200;
       response
         .setHeader('set-cookie', 'planted=1')
-        .end(JSON.stringify({ url: request.url, headers: request.headers, trailers: request.trailers, body }));
+        .end(JSON.stringify({ url, headers: request.headers, trailers: request.trailers, body }));
     });
     await once(echo.listen(0, '127.0.0.1'), 'listening');
     atEnd(() => echo.close().closeAllConnections());
@@ -143,4 +145,9 @@ test.serial('a read is asked again if storage closes a kept connection under it,
   for (const ask of [{}, {}, { method: 'PUT', body: 'x' }])
     outcomes.push(await w.alice.tries(`${w.url}/echo/stale`, ask));
   t.deepEqual(outcomes, ['200', '200', '502 storage-unavailable']);
+});
+
+test.serial('an upload never follows a refusal on its connection, where MinIO hangs up unannounced', async (t) => {
+  t.is(await w.alice.tries(`${w.url}/echo/refused`), '403');
+  t.is(await w.alice.tries(`${w.url}/echo/next`, { method: 'PUT', body: 'x' }), '200');
 });
