@@ -1,3 +1,6 @@
+/** The most items that a page of any list holds. */
+export const MAX_PAGE = 1000;
+
 export interface PageRequest<Cursor = string> {
   limit: number;
   after?: Cursor;

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { LegateError } from '../errors.js';
 import * as fields from '../http/fields.js';
-import { networkOf } from '../network/rate-limit.js';
 import * as answers from './answers.js';
 import { endpoint, openEndpoint } from './endpoint.js';
 
@@ -132,7 +131,7 @@ export const accountEndpoints = [
       }),
     },
     async ({ body, origin }, { deviceSignIn, signInRate, settings }) => {
-      signInRate.spend(networkOf(origin.ip));
+      signInRate.spendFrom(origin);
       return { ...(await deviceSignIn.begin(body.name, origin)), verificationUrl: settings.url('/_/auth/device') };
     },
   ),

@@ -5,7 +5,7 @@ import type { AuditRecord, Head } from '../audit/record.js';
 import type { LegateClient } from '../client/legate-client.js';
 import { formatSize } from '../display.js';
 import { explain } from '../errors.js';
-import { collect } from '../paging.js';
+import { collect, MAX_PAGE } from '../paging.js';
 import type { RecordQuery } from '../sharing/records.js';
 import { configOption, findCode, jsonOption, pastTime, wholeNumber } from './arguments.js';
 import { withDatabase } from './operator.js';
@@ -65,7 +65,7 @@ export function addAuditCommands(program: Command): void {
     .action(async ({ by, json, ...filters }: RecordQuery & JsonFlag & { by: 'tenant' | 'person' | 'link' }) => {
       const client = signedInClient();
       const query = await resolved(client, filters);
-      const totals = await collect((after) => client.listTotals({ ...query, by, after, limit: 1000 }));
+      const totals = await collect((after) => client.listTotals({ ...query, by, after, limit: MAX_PAGE }));
       const rows = totals.map(({ name, downloads, bytes }) => [
         name ?? '(none)',
         String(downloads),
@@ -110,7 +110,7 @@ async function* records(
   follow = false,
 ): AsyncGenerator<AuditRecord> {
   for (let { after } = query; ;) {
-    const page = await client.listRecords({ ...query, after, limit: 1000 }).catch((error: unknown) => {
+    const page = await client.listRecords({ ...query, after, limit: MAX_PAGE }).catch((error: unknown) => {
       if (!follow || ((error as { status?: number }).status ?? 500) < 500) throw error;
       note(`${explain(error)}; trying again.`);
       return { items: [], next: null };

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { collect } from '../paging.js';
+import { collect, MAX_PAGE } from '../paging.js';
 import type { LinkView } from '../sharing/link-view.js';
 import type { LinkFilter } from '../sharing/tree.js';
 import { expiry, findCode, jsonOption, parseResource, wholeNumber } from './arguments.js';
@@ -23,7 +23,7 @@ export function addLinkCommands(program: Command): void {
         const { bucket, key: prefix } = folder ? parseResource(folder) : { bucket: undefined, key: undefined };
         const client = signedInClient();
         const links = await collect(
-          (after) => client.listLinks({ role, to, bucket, prefix, after, limit: limit ?? 1000 }),
+          (after) => client.listLinks({ role, to, bucket, prefix, after, limit: limit ?? MAX_PAGE }),
           limit,
         );
         const rows = links.map((link) => [
@@ -51,7 +51,7 @@ export function addLinkCommands(program: Command): void {
     .action(async (given: string, options: JsonFlag) => {
       const client = signedInClient();
       const top = await client.getLink(await findCode(client, given));
-      const below = await collect((after) => client.listLinks({ under: top.code, after, limit: 1000 }));
+      const below = await collect((after) => client.listLinks({ under: top.code, after, limit: MAX_PAGE }));
       show(options, [top, ...below], () => printTree(top, below));
     });
 
@@ -64,7 +64,7 @@ export function addLinkCommands(program: Command): void {
     .action(async (given: string, options: JsonFlag) => {
       const [resource, client] = [parseResource(given), signedInClient()];
       const { owners } = await client.listAccess({ ...resource, limit: 1 });
-      const links = await collect((after) => client.listAccess({ ...resource, after, limit: 1000 }));
+      const links = await collect((after) => client.listAccess({ ...resource, after, limit: MAX_PAGE }));
       const rows = links.map((link) => [
         link.to,
         link.can,
@@ -106,10 +106,13 @@ export function addLinkCommands(program: Command): void {
     .action(async (given: string, { dryRun = false, json }: JsonFlag & { dryRun?: boolean }) => {
       const client = signedInClient();
       const code = await findCode(client, given);
-      const effect = await client.previewRevocation(code, { limit: 1000 });
+      const effect = await client.previewRevocation(code, { limit: MAX_PAGE });
       // A real revocation does not wait for the rest of a large tree to be read.
       while (dryRun && effect.next) {
-        const { links, lose, keep, next } = await client.previewRevocation(code, { limit: 1000, after: effect.next });
+        const { links, lose, keep, next } = await client.previewRevocation(code, {
+          limit: MAX_PAGE,
+          after: effect.next,
+        });
         Object.assign(effect, {
           links: effect.links + links,
           lose: [...effect.lose, ...lose],

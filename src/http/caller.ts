@@ -4,7 +4,6 @@ import { visitorSuspended } from '../delegation/refusal.js';
 import { LegateError } from '../errors.js';
 import type { Journey } from '../identity/provider-sign-in.js';
 import type { Caller } from '../identity/sessions.js';
-import { networkOf } from '../network/rate-limit.js';
 import { markBrowser, readCookie } from './cookies.js';
 import { isReading, originOf, redirect } from './request.js';
 import type { Services } from './services.js';
@@ -48,6 +47,6 @@ export function requireAdmin({ settings }: Services, person: Person): void {
 }
 
 export async function sendToProvider(ctx: Context, services: Services, journey: Journey): Promise<void> {
-  services.signInRate.spend(networkOf(originOf(ctx, services).ip));
+  services.signInRate.spendFrom(originOf(ctx, services));
   redirect(ctx, await services.providerSignIn.begin(journey, markBrowser(ctx, services.settings)));
 }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { count, matching, parsed, recipient } from '../config/fields.js';
 import { isCode } from '../delegation/link.js';
 import { keyFault } from '../delegation/resource.js';
+import { MAX_PAGE } from '../paging.js';
 
 export { bucketName, domain, flag, recipient, rights } from '../config/fields.js';
 
@@ -29,7 +30,7 @@ export const seq = parsed((text) => (/^\d{1,15}$/.test(text) ? Number(text) : un
 
 export const paging = {
   limit: count(1, 1e9)
-    .transform((limit) => Math.min(limit, 1000))
+    .transform((limit) => Math.min(limit, MAX_PAGE))
     .prefault(100)
     .describe('The most items in the page, up to 1,000.'),
   after: plainText(4096).optional().describe('The `next` of the page before.'),

@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
 import { domainOf } from '../delegation/recipient.js';
 import type { Mailer } from '../mail/mailer.js';
-import { networkOf, RateLimit } from '../network/rate-limit.js';
+import { RateLimit } from '../network/rate-limit.js';
 import { HOUR } from '../time.js';
 import { randomText, tokenHash } from '../tokens.js';
 import { refused } from './claims.js';
@@ -33,7 +33,7 @@ export class GuestSignIn {
 
   async sendCode(address: string, browser: string, origin: Origin): Promise<void> {
     this.#requireGuest(address);
-    this.#byIp.spend(networkOf(origin.ip));
+    this.#byIp.spendFrom(origin);
     this.#byAddress.spend(address);
     // Nobody can have strangers mailed through this form, and its answer is the same either way.
     const code = (await this.#isInvited(address)) ? randomText('0123456789', DIGITS) : undefined;

@@ -31,6 +31,11 @@ export class RateLimit {
       headers: { 'Retry-After': String(wait) },
     });
   }
+
+  /** For a caller who is known only by their IP address. */
+  spendFrom({ ip }: { ip: string | null }): void {
+    this.spend(networkOf(ip));
+  }
 }
 
 /** What a limit by IP address counts. One IPv6 customer has a whole /64, and could take a new address for each request. */

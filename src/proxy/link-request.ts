@@ -4,8 +4,7 @@ import { decode, splitQuery } from '../encoding.js';
 import { invalid } from '../errors.js';
 import { fromCursor } from '../http/listing.js';
 import type { Target } from '../http/request.js';
-
-const MAX_PAGE = 1000;
+import { MAX_PAGE } from '../paging.js';
 
 /** The unsigned parameters. */
 export interface Options {

@@ -144,7 +144,8 @@ function offerAnotherAccount(
 async function put(ctx: Context, { writes }: Services, pass: Pass): Promise<void> {
   const headers = { 'content-type': lookup(pass.resource.key) || 'application/octet-stream', ...contentHeaders(ctx) };
   const incoming = { length: declaredLength(ctx), open: () => openBody(ctx) };
-  const { etag, replaced } = await writes.put(pass, incoming, { headers, metadata: {} }, asksForNew(ctx.req.headers));
+  const wishes = { ifNew: asksForNew(ctx.req.headers), look: true };
+  const { etag, replaced } = await writes.put(pass, incoming, { headers, metadata: {} }, wishes);
   if (etag) ctx.set('ETag', etag);
   ctx.status = replaced ? 200 : 201;
   ctx.body = { etag };

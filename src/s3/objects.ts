@@ -29,12 +29,8 @@ export const OBJECT_HANDLERS: Record<ObjectOperationName, (call: Call, pass: Pas
   GetObject: ({ ctx, services }, pass) => relay(ctx, services, pass, 's3'),
 
   async PutObject(call, pass) {
-    const { etag } = await call.services.writes.put(
-      pass,
-      incoming(call),
-      description(call),
-      asksForNew(call.ctx.headers),
-    );
+    const ifNew = asksForNew(call.ctx.headers);
+    const { etag } = await call.services.writes.put(pass, incoming(call), description(call), { ifNew });
     answerWithEtag(call, etag);
   },
 

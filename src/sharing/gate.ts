@@ -7,7 +7,7 @@ import type { Person } from '../delegation/person.js';
 import { refusal } from '../delegation/refusal.js';
 import { covers, type Resource } from '../delegation/resource.js';
 import type { ErrorDetails, LegateError } from '../errors.js';
-import { networkOf, RateLimit } from '../network/rate-limit.js';
+import { RateLimit } from '../network/rate-limit.js';
 import { MINUTE, unixNow } from '../time.js';
 import { isStored } from './chains.js';
 
@@ -65,8 +65,9 @@ export class Gate {
     throw error;
   }
 
-  countRefusal(person: Person | undefined, { ip }: Origin): void {
-    this.#refusals.spend(person?.id ?? networkOf(ip));
+  countRefusal(person: Person | undefined, origin: Origin): void {
+    if (person) this.#refusals.spend(person.id);
+    else this.#refusals.spendFrom(origin);
   }
 
   /** Resolves once the record is durable. */

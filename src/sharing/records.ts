@@ -2,7 +2,7 @@ import type { AuditRecord } from '../audit/record.js';
 import type { RecordFilter, RecordPaging, Scope, Total, TrailSearch } from '../audit/search.js';
 import type { Settings } from '../config/settings.js';
 import type { Person } from '../delegation/person.js';
-import { allOf, type Page, type PageRequest } from '../paging.js';
+import { allOf, MAX_PAGE, type Page, type PageRequest } from '../paging.js';
 import type { Chains } from './chains.js';
 
 export type RecordQuery = Omit<RecordFilter, 'tree'> & { link?: string };
@@ -22,7 +22,7 @@ export class Records {
   /** Refuses, if it must, before the first record is asked for. */
   async all(reader: Person, query: RecordQuery, from?: number): Promise<AsyncIterable<AuditRecord>> {
     const narrowed = await this.#narrow(reader, query);
-    return allOf((after) => this.search.page(...narrowed, { limit: 1000, after: after ? Number(after) : from }));
+    return allOf((after) => this.search.page(...narrowed, { limit: MAX_PAGE, after: after ? Number(after) : from }));
   }
 
   async totals(

@@ -24,8 +24,15 @@ export interface Incoming {
 }
 
 export interface Uploaded extends Written {
-  /** It took the place of an object. */
-  replaced: boolean;
+  /** Whether it took the place of an object. Undefined if nobody looked. */
+  replaced: boolean | undefined;
+}
+
+export interface Wishes {
+  /** Not to overwrite. */
+  ifNew: boolean;
+  /** To learn `replaced`, which can cost a request to storage. */
+  look?: boolean;
 }
 
 /** Everything that changes storage. Each step is recorded before it is taken. */
@@ -40,13 +47,12 @@ export class Writes {
     private readonly notifications: Notifications,
   ) {}
 
-  /** `ifNew` is the caller's own wish not to overwrite. */
-  async put(pass: Pass, incoming: Incoming, description: Description, ifNew: boolean): Promise<Uploaded> {
+  async put(pass: Pass, incoming: Incoming, description: Description, wishes: Wishes): Promise<Uploaded> {
     const { bucket: name, key } = pass.resource;
     const bucket = this.storage.bucket(name);
     if (isFolder(key) && (key === '' || incoming.length !== 0))
       throw invalid('This is a folder. Add the file’s name to the URL.');
-    return this.#create(pass, incoming.length, ifNew, (onlyNew) =>
+    return this.#create(pass, incoming.length, wishes, (onlyNew) =>
       this.#receive(pass, incoming, (source) =>
         upload(source, incoming.length, {
           whole: (payload) => bucket.put(key, payload, description, onlyNew),
@@ -102,7 +108,7 @@ export class Writes {
     );
     const bytes = parts.reduce((sum, { number }) => sum + (stored.get(number) ?? 0), 0);
     try {
-      return await this.#create(pass, bytes, ifNew, async (onlyNew) => ({
+      return await this.#create(pass, bytes, { ifNew }, async (onlyNew) => ({
         result: await this.#finish(pass, row, parts, onlyNew),
         bytes,
       }));
@@ -121,13 +127,13 @@ export class Writes {
   async #create(
     pass: Pass,
     length: number | undefined,
-    ifNew: boolean,
+    { ifNew, look }: Wishes,
     write: (onlyNew: boolean) => Promise<{ result: Written; bytes: number }>,
   ): Promise<Uploaded> {
     await this.#requireFits(pass, length ?? 0);
     const onlyNew = ifNew || this.gate.objection(pass, 'wd') !== undefined;
     const { result, bytes, replaced } = await whileClaimed(this.database, pass.resource, onlyNew, async () => {
-      const exists = await this.#exists(pass);
+      const exists = onlyNew || look ? await this.#exists(pass) : undefined;
       if (exists && onlyNew) await this.gate.refuse(pass, alreadyExists());
       await this.gate.record(pass);
       return { ...(await write(onlyNew)), replaced: exists };

@@ -1,14 +1,13 @@
 import type { LegateError } from '../errors.js';
 import { html } from '../html.js';
 import type { PageContent } from '../http/page.js';
-import { networkOf } from '../network/rate-limit.js';
 import { orFormAgain, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
 import { alert, field, hidden } from './parts.js';
 
 /** Where a person confirms the code that `legate login` shows. */
 export function addDevicePages(pages: Pages): void {
   const withCode = (visit: SignedInVisit, work: (code: string) => Promise<Outcome>): Promise<Outcome> => {
-    visit.services.signInRate.spend(networkOf(visit.origin.ip));
+    visit.services.signInRate.spendFrom(visit.origin);
     return orFormAgain(
       () => work(visit.form.get('code') ?? ''),
       (error) => askPage(visit, error),

@@ -8,7 +8,6 @@ import { markBrowser, readCookie } from '../http/cookies.js';
 import { code } from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
 import { cookiesBlocked } from '../identity/provider-sign-in.js';
-import { networkOf } from '../network/rate-limit.js';
 import { unixNow } from '../time.js';
 import { fieldsOf, orFormAgain, type Pages, type Visit } from './page-routes.js';
 import { alert, field, hidden } from './parts.js';
@@ -45,7 +44,7 @@ export function addGuestPages(pages: Pages): void {
     const { services, origin, form } = visit;
     const { next } = fieldsOf(visit, journey);
     const browser = browserOf(visit);
-    services.signInRate.spend(networkOf(origin.ip));
+    services.signInRate.spendFrom(origin);
     return orFormAgain(
       async () => enter(visit, await services.guestSignIn.finish(form.get('code') ?? '', browser, origin), next),
       (error) => codePage(visit, new LegateError(error.code, error.message, { field: 'code' })),

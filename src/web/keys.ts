@@ -3,7 +3,7 @@ import { decode } from '../encoding.js';
 import { html, type Content } from '../html.js';
 import * as fields from '../http/fields.js';
 import { toolCommands } from '../http/tool-commands.js';
-import { collect, type Page, type PageRequest } from '../paging.js';
+import { collect, MAX_PAGE, type Page, type PageRequest } from '../paging.js';
 import { fieldsOf, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
 import { action, badge, copyable, empty, heading, table, when } from './parts.js';
 
@@ -75,7 +75,7 @@ function shownOnce({ url }: SignedInVisit, title: string, content: Content): Out
 async function keysPage({ services, caller, url }: SignedInVisit): Promise<Outcome> {
   const everything = <T>(source: {
     list(person: typeof caller.person, request: PageRequest): Promise<Page<T>>;
-  }): Promise<T[]> => collect((after) => source.list(caller.person, { limit: 1000, after }));
+  }): Promise<T[]> => collect((after) => source.list(caller.person, { limit: MAX_PAGE, after }));
   const button = (name: string, label: string, target: string, question?: string): Content =>
     action(url(`${SECTION}/${name}`), label, { id: target }, question);
 

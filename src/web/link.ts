@@ -4,6 +4,7 @@ import { invalid, type LegateError } from '../errors.js';
 import { html, type Content } from '../html.js';
 import * as fields from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
+import { MAX_PAGE } from '../paging.js';
 import type { LinkView } from '../sharing/link-view.js';
 import type { Holder } from '../sharing/reach.js';
 import { toUnix, unixNow } from '../time.js';
@@ -13,7 +14,6 @@ import { alert, badge, copyable, empty, heading, more, resourceName, terms, when
 import { recordTable } from './record-table.js';
 
 const TREE_PAGE = 200;
-const REVOCATION_PAGE = 1000;
 const RECENT = 20;
 
 /** One link: its tree, its uses, renewal and revocation. */
@@ -34,15 +34,13 @@ export function addLinkPages(pages: Pages): void {
 
   pages.signedIn('get', '/_/links/:code/revoke', async ({ services, caller, params: { code = '' }, url }) => {
     const { last } = await services.chains.managedBy(caller.person, code);
-    const { links, lose, keep, next } = await services.reach.revocation(caller.person, code, {
-      limit: REVOCATION_PAGE,
-    });
+    const { links, lose, keep, next } = await services.reach.revocation(caller.person, code, { limit: MAX_PAGE });
     const below = next ? 'all the links' : links === 2 ? 'the link' : `the ${links - 1} links`;
     const holder = (item: Holder): Content =>
       html`<strong>${who(item.to)}</strong>${item.key !== last.key && html`, for ${resourceName(item)}`}`;
     const body = html`${heading('Revoke this link?', html`${resourceName(last)} for ${who(last.to)}${(links > 1 || next) && `, and ${below} below it`}.`)}
       <form class="card form" method="post" action="${url(`/_/links/${code}/revoke`)}">
-        ${next && html`<p class="notice">This shows the first ${REVOCATION_PAGE} links below it. <code>legate revoke --dry-run</code> shows all.</p>`}
+        ${next && html`<p class="notice">This shows the first ${MAX_PAGE} links below it. <code>legate revoke --dry-run</code> shows all.</p>`}
         <h2>Loses access</h2>
         ${
           lose.length > 0

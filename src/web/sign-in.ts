@@ -7,7 +7,6 @@ import { identify, sendToProvider } from '../http/caller.js';
 import { readCookie, writeCookie } from '../http/cookies.js';
 import type { PageContent } from '../http/page.js';
 import { isBrowser } from '../http/request.js';
-import { networkOf } from '../network/rate-limit.js';
 import { fieldsOf, orFormAgain, type Outcome, type Pages, type Visit } from './page-routes.js';
 import { alert, field, hidden } from './parts.js';
 
@@ -46,7 +45,7 @@ export function addSignInPages(pages: Pages): void {
 
   pages.open('get', '/_/auth/callback/:tenant', async (visit) => {
     const { ctx, services, origin, params } = visit;
-    services.signInRate.spend(networkOf(origin.ip));
+    services.signInRate.spendFrom(origin);
     const result = await services.providerSignIn.finish(
       params.tenant ?? '',
       ctx.querystring,

@@ -78,6 +78,24 @@ test.serial(
   },
 );
 
+test.serial(
+  'the dry run of a tree above one page names everyone, and the web page says that it does not',
+  async (t) => {
+    const top = await w.alice.share('wide/', w.bob);
+    const below = Array.from({ length: 1001 }, (_, index) => ({
+      bucket: 'reports',
+      key: `wide/${index}`,
+      to: w.carol.email,
+      via: top.code,
+    }));
+    while (below.length > 0) await w.bob.must('POST', '/links/batch', { links: below.splice(0, 500) });
+    const { links, lose, next } = JSON.parse(await w.atAlice.ok('revoke', top.code, '--dry-run', '--json'));
+    t.deepEqual([links, new Set(lose.map(({ key }) => key)).size, next], [1002, 1002, null]);
+    const page = await w.alice.fetch(`${w.url}/_/links/${top.code}/revoke`, { headers: { accept: 'text/html' } });
+    t.regex(page.text, /all the links below it.*This shows the first 1000 links/s);
+  },
+);
+
 test.serial('put and get carry a folder of awkward names, and get replaces nothing unasked', async (t) => {
   const { shortUrl } = await w.alice.share('both/', w.bob, { can: 'rw' });
   mkdirSync(w.atBob.path('out/sub'), { recursive: true });
