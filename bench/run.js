@@ -10,7 +10,7 @@ import { reportOnReplicas } from './replicas.js';
 import { cookieOf, startCeiling, startOauth2Proxy, toLogFile } from './rivals.js';
 import { seed } from './seed.js';
 
-const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 7), 3];
+const [ROUNDS, SECONDS] = [Number(process.env.ROUNDS ?? 15), 3];
 const wants = (group) => process.argv.length === 2 || process.argv.includes(group);
 install(['minio', 'mc', 'nginx', 'initdb', 'openssl', 'oauth2-proxy', 'wrk', 'curl']);
 setTimeout(() => (console.error('The benchmark ran out of time.'), process.exit(1)), 40 * 60_000).unref();
@@ -43,9 +43,15 @@ const addSmall = (name, target) => loads.set(name, { target, unit: 'requests/s',
 const addLarge = (name, target, atOnce = 1) =>
   loads.set(name, { target, unit: 'MiB/s', run: () => large(target, atOnce) });
 
+// A machine's speed drifts, so the loads that are compared run close together.
 if (['small', 'million', 'postgres'].some(wants)) {
   addSmall('4 KiB, oauth2-proxy', at(rival, 'small'));
   addSmall('4 KiB, Legate', await ours.at('small'));
+}
+if (wants('million')) {
+  const full = await legate(storage);
+  await seed(full.world, { links: 1e6, records: 1e6 });
+  addSmall('4 KiB, Legate, a million stored', await full.at('small'));
 }
 if (wants('small')) {
   const { alice, bob } = ours.world;
@@ -58,11 +64,6 @@ if (wants('small')) {
     urls.push(...(await alice.must('POST', '/links/batch', { links })).items.map(({ url }) => url));
   addSmall('4 KiB, Legate, 5,000 links', ours.target(urls));
   addSmall('4 KiB, nginx', at(ceiling, 'small'));
-}
-if (wants('million')) {
-  const full = await legate(storage);
-  await seed(full.world, { links: 1e6, records: 1e6 });
-  addSmall('4 KiB, Legate, a million stored', await full.at('small'));
 }
 let replicas;
 if (wants('postgres')) {
@@ -81,13 +82,11 @@ if (wants('postgres')) {
     pids: () => [...first.pids, second.child.pid],
   });
 }
+const tls = await makeCertificate();
+const secure = await filledMinio(tls);
+const oursTls = await legate(secure, { adjust: (config) => (config.caFile = tls.cert) });
 if (wants('large')) {
-  const tls = await makeCertificate();
-  const secure = await filledMinio(tls);
-  const [oursTls, rivalTls] = [
-    await legate(secure, { adjust: (config) => (config.caFile = tls.cert) }),
-    await startOauth2Proxy(secure, tls),
-  ];
+  const rivalTls = await startOauth2Proxy(secure, tls);
   for (const [suffix, us, them, atOnce] of [
     ['', ours, rival],
     [', four at once', ours, rival, 4],
@@ -159,13 +158,13 @@ const details = [...loads].map(([name, { results, unit, target }]) => {
 printTable(['Load', 'Median', '99th percentile', 'Proxy’s CPU', 'MinIO’s CPU', 'Peak memory'], details);
 
 if (replicas) await reportOnReplicas(replicas);
-if (wants('slow')) {
-  const leave = await slowReaders(await ours.at('large'), 500);
-  const beside = await small(await ours.at('small'), SECONDS);
+console.log(`\nThe most memory that any Legate process held: ${Math.max(...servers.map(peakMemory))} MB.`);
+for (const [how, us] of wants('slow') ? Object.entries({ without: ours, with: oursTls }) : []) {
+  const leave = await slowReaders(await us.at('large'), 500);
+  const { rate } = await small(await us.at('small'), SECONDS);
   leave();
   console.log(
-    `\nBeside 500 slow readers: ${Math.round(beside.rate)} requests/s, and a peak of ${peakMemory(ours.pids[0])} MB.`,
+    `Beside 500 slow readers, ${how} TLS to storage: ${Math.round(rate)} requests/s, and a peak of ${peakMemory(us.pids[0])} MB.`,
   );
 }
-console.log(`The most memory that any Legate process held: ${Math.max(...servers.map(peakMemory))} MB.`);
 await stopAll();
