@@ -13,6 +13,7 @@ export const proxyVariables = Object.fromEntries(Object.entries(process.env).fil
 for (const name of Object.keys(process.env))
   if (/^(AWS_|LEGATE_(?!TEST))|_proxy$/i.test(name)) delete process.env[name];
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 
 const children = new Set();
 const folders = [];
