@@ -82,9 +82,9 @@ if (wants('postgres')) {
     pids: () => [...first.pids, second.child.pid],
   });
 }
-const tls = await makeCertificate();
-const secure = await filledMinio(tls);
-const oursTls = await legate(secure, { adjust: (config) => (config.caFile = tls.cert) });
+const tls = ['large', 'slow'].some(wants) && (await makeCertificate());
+const secure = tls && (await filledMinio(tls));
+const oursTls = tls && (await legate(secure, { adjust: (config) => (config.caFile = tls.cert) }));
 if (wants('large')) {
   const rivalTls = await startOauth2Proxy(secure, tls);
   for (const [suffix, us, them, atOnce] of [
