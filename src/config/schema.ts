@@ -28,6 +28,8 @@ const policy = z.strictObject({
   controls: z.strictObject(fields.commonControls).partial().optional(),
 });
 
+const isScannerUrl = (url: string): boolean => /^clamd:\/\/[^/?#@]+:\d+\/?$/.test(url) && URL.canParse(url);
+
 const bucket = z.strictObject({
   storage: fields.name.describe('A name under `storage`.'),
   name: fields.bucketName.optional().describe('The bucket’s name in storage, if links should show another.'),
@@ -41,6 +43,10 @@ const bucket = z.strictObject({
     .prefault([])
     .describe('Folders that are not owned from above.'),
   stewards: z.array(fields.grantee).prefault([]).describe('Who may name and remove further owners while it runs.'),
+  scan: fields
+    .matching((place) => /^\/./.test(place) || isScannerUrl(place), 'clamd://host:port, or a socket’s absolute path')
+    .optional()
+    .describe('Where `clamd` listens. An upload becomes an object only once it has passed.'),
   policy: policy.prefault({}),
 });
 
@@ -104,6 +110,19 @@ const mailOAuth = z.strictObject({
   clientId: fields.text.describe('The application that may send as `user`.'),
   clientSecret: fields.text.describe('Its secret.'),
   scope: fields.text.prefault('https://outlook.office365.com/.default').describe('The default is Microsoft 365’s.'),
+});
+
+const audit = z.strictObject({
+  retention: fields.duration.describe('How long records stay in the database before they move to the archive.'),
+  archive: z.strictObject({
+    storage: fields.name.describe('A name under `storage`.'),
+    bucket: fields.bucketName.describe('Its name in that storage. It may not be one of `buckets`.'),
+    folder: fields.ownedFolder
+      .refine((folder) => !folder.includes('{'), 'may not hold {email}')
+      .prefault('')
+      .describe('Where in it the archives go.'),
+    kmsKeyId: fields.text.optional().describe('The KMS key that encrypts them.'),
+  }),
 });
 
 const brand = z.strictObject({
@@ -201,6 +220,7 @@ export const configSchema = z.strictObject({
     .prefault([])
     .describe('The origins whose pages may frame previews, and fetch a link’s content with the visitor’s cookie.'),
   webhooks: z.record(fields.name, webhook).prefault({}),
+  audit: audit.optional(),
   brand: brand.optional(),
   limits: limits.prefault({}),
 });
@@ -213,5 +233,6 @@ export type StorageConfig = z.output<typeof storage>;
 export type AnyTenantConfig = z.output<typeof tenant>;
 /** One with an OIDC provider. */
 export type TenantConfig = AnyTenantConfig & { issuer: string; clientId: string; provider: ProviderName };
+export type RetentionConfig = z.output<typeof audit>;
 export type WebhookConfig = z.output<typeof webhook>;
 export type MailOAuthConfig = z.output<typeof mailOAuth>;

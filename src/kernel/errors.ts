@@ -30,12 +30,14 @@ const STATUS = {
   'still-running': 409,
   archived: 409,
   changed: 409,
+  'trail-diverged': 409,
   revoked: 410,
   expired: 410,
   'used-up': 410,
   'precondition-failed': 412,
   'too-large': 413,
   'range-not-satisfiable': 416,
+  infected: 422,
   'rate-limited': 429,
   internal: 500,
   'not-implemented': 501,
@@ -43,6 +45,7 @@ const STATUS = {
   'storage-unavailable': 502,
   'provider-unavailable': 502,
   'mail-unavailable': 502,
+  'scanner-unavailable': 502,
   'database-unavailable': 503,
 } as const;
 
