@@ -92,8 +92,8 @@ tests:
           - { labels: '{alertname="LegateDatabaseUnavailable", error="database-unavailable"}', value: 1 }
           - { labels: '{alertname="LegateStorageFailing", error="storage-unavailable"}', value: 1 }
           - { labels: '{alertname="LegateStorageFailing", error="storage-denied"}', value: 1 }
-          - { labels: '{alertname="LegateSignInFailing", error="provider-unavailable"}', value: 1 }
-          - { labels: '{alertname="LegateSignInFailing", error="mail-unavailable"}', value: 1 }
+          - { labels: '{alertname="LegateProviderOrMailFailing", error="provider-unavailable"}', value: 1 }
+          - { labels: '{alertname="LegateProviderOrMailFailing", error="mail-unavailable"}', value: 1 }
       - eval_time: 36m
         expr: *firing
         exp_samples: []

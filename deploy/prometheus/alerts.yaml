@@ -35,7 +35,7 @@ groups:
         labels: { severity: critical }
         annotations: { summary: 'Requests fail with {{ $labels.error }}.' }
 
-      - alert: LegateSignInFailing
+      - alert: LegateProviderOrMailFailing
         expr: error:legate_requests:increase10m{error=~"provider-unavailable|mail-unavailable"} >= 3
         labels: { severity: warning }
         annotations: { summary: 'Requests fail with {{ $labels.error }}.' }
