@@ -199,9 +199,14 @@ export const record = z
     bucket: z.string().nullable(),
     key: z.string().nullable(),
     chain: chain.readonly(),
+    salt: z.string().optional().describe('For admins and auditors, to compute the hash again.'),
     hash: z.string(),
   })
   .describe('Further fields depend on the event.');
+
+export const archivedUntil = time
+  .nullable()
+  .describe('If archived records are left out: the time of the last of them.');
 
 export const total = z.object({ name: z.string().nullable(), downloads: z.int(), bytes: z.int() });
 

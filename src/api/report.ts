@@ -23,6 +23,7 @@ const report = answers.page(row).extend({
   files: z.array(file).describe('The files that anyone has read.'),
   activity: z.array(z.object({ day: z.string(), downloads: z.int(), people: z.int() })).describe('By day, in UTC.'),
   unlisted: z.array(z.string()).describe('Groups, domains and others’ lists, whose members show only once they read.'),
+  archivedUntil: answers.archivedUntil,
 });
 
 export interface ReportEndpointParts {

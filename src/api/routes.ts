@@ -4,6 +4,7 @@ import { keptOrigin } from '../http/request.js';
 import { accountEndpoints, type AccountEndpointParts } from './account.js';
 import { auditEndpoints, type AuditEndpointParts } from './audit.js';
 import { openEndpoint, type Endpoint, type Guards } from './endpoint.js';
+import { erasureEndpoints, type ErasureEndpointParts } from './erasures.js';
 import { linkChangeEndpoints, type LinkChangeParts } from './link-changes.js';
 import { linkEndpoints, type LinkEndpointParts } from './links.js';
 import { listEndpoints, type ListEndpointParts } from './lists.js';
@@ -22,6 +23,7 @@ export type ApiParts = Guards &
   LinkEndpointParts &
   AuditEndpointParts &
   PeopleEndpointParts &
+  ErasureEndpointParts &
   LinkChangeParts &
   ListEndpointParts &
   RequestEndpointParts &
@@ -42,6 +44,7 @@ export function apiEndpoints(parts: ApiParts): Endpoint[] {
     ...ownerEndpoints(parts),
     ...auditEndpoints(parts),
     ...peopleEndpoints(parts),
+    ...erasureEndpoints(parts),
     ...webhookEndpoints(parts),
     openEndpoint(
       { method: 'get', path: '/openapi.json', summary: 'This document', answer: z.record(z.string(), z.unknown()) },

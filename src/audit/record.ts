@@ -3,6 +3,9 @@ import type { RecordRow } from '../database/tables.js';
 import type { Hop } from '../delegation/chain.js';
 import type { ControlChange } from '../delegation/controls.js';
 import type { EventName } from '../kernel/event-names.js';
+import type { Facts, Head } from './facts.js';
+
+export type { Head };
 
 /** Where an event came from. */
 export interface Origin {
@@ -19,13 +22,15 @@ export function asProvider(tenant: string, origin = NO_REQUEST): Pick<AuditEvent
   return { by: { address: `provider:${tenant}`, tenant }, origin };
 }
 
-interface Content extends Origin {
+export interface Content extends Origin {
   /** RFC 3339. */
   time: string;
   event: EventName;
   outcome: 'allowed' | 'denied';
   reason: string | null;
   actor: string | null;
+  /** It outlasts a rename. */
+  actorId?: string;
   tenant: string | null;
   bucket: string | null;
   key: string | null;
@@ -41,6 +46,7 @@ interface Content extends Origin {
   expectedBytes?: number;
   /** The person, key, credential or token that the event is about. */
   subject?: string;
+  subjectId?: string;
   expiresAt?: string;
   credential?: string;
   detail?: string;
@@ -53,30 +59,33 @@ interface Content extends Origin {
   rank?: string;
   /** On `terms-accepted`. */
   terms?: string;
+  facts?: Facts;
 }
 
 export interface AuditRecord extends Content {
   seq: number;
+  /** With it, the hash can be computed again. Only admins and auditors are given it. */
+  salt?: string;
+  /** If something in it was erased: the digest that it had, and the record that gives its new one. */
+  erased?: { digest: string; by: number };
   hash: string;
 }
 
-export interface AuditEvent extends Partial<Omit<Content, keyof Origin | 'time' | 'actor' | 'tenant'>> {
+export interface AuditEvent extends Partial<Omit<Content, keyof Origin | 'time' | 'actor' | 'actorId' | 'tenant'>> {
   event: EventName;
   origin: Origin;
-  by?: { address: string; tenant: string | null };
+  by?: { id?: string; address: string; tenant: string | null };
 }
 
 /** The `detail` of the read that an S3 copy makes. It counts as a download. */
 export const COPIED = 'copied';
 
-export interface Head {
-  seq: number;
-  hash: string;
-}
-
 export const START: Head = { seq: 0, hash: '0'.repeat(64) };
 
 export const digestOf = (salt: string, content: string): string => hash('sha256', `${salt}\n${content}`);
+/** It covers the former digest, so it fits no other record. */
+export const erasedDigestOf = ({ digest, salt, content }: Pick<RecordRow, 'digest' | 'salt' | 'content'>): string =>
+  digestOf(`${digest}\n${salt ?? ''}`, content ?? '');
 export const hashOf = (previous: string, seq: number, digest: string): string =>
   hash('sha256', `${previous}\n${seq}\n${digest}`);
 
@@ -88,6 +97,7 @@ export function toRow({ origin, by, event, ...details }: AuditEvent, head: Head,
     outcome: 'allowed',
     reason: null,
     actor: by?.address ?? null,
+    actorId: by?.id,
     tenant: by?.tenant ?? null,
     ip: origin.ip,
     method: origin.method,
@@ -112,11 +122,30 @@ function toJson(record: Content): string {
   return `${JSON.stringify({ ...record, chain: undefined }).slice(0, -1)},"chain":${chain}}`;
 }
 
-export function fromRow({ seq, content, hash }: Pick<RecordRow, 'seq' | 'content' | 'hash'>): AuditRecord {
-  return { seq, ...(JSON.parse(content ?? '{}') as Content), hash };
+export const RECORD_COLUMNS = ['seq', 'salt', 'content', 'digest', 'hash', 'erased_by'] as const;
+
+export function fromRow(row: Pick<RecordRow, (typeof RECORD_COLUMNS)[number]>): AuditRecord {
+  const { seq, salt, content, digest, hash, erased_by: by } = row;
+  const record: AuditRecord = { seq, ...(JSON.parse(content ?? '{}') as Content), salt: salt ?? undefined, hash };
+  if (by) record.erased = { digest, by };
+  return record;
 }
 
-export function searchColumns(record: Content): Omit<RecordRow, 'seq' | 'salt' | 'content' | 'digest' | 'hash'> {
+/** The row that an exported record came from. Its JSON comes out as it went in, since the fields keep their order. */
+export function backToRow({ seq, salt = '', erased, hash, ...fields }: AuditRecord): RecordRow {
+  const content = JSON.stringify(fields);
+  const digest = erased?.digest ?? digestOf(salt, content);
+  return { seq, salt, content, digest, hash, ...searchColumns(fields), erased_by: erased?.by ?? null };
+}
+
+/** For a reader who sees only a part of the trail. */
+export function withoutProof({ salt: _salt, erased: _erased, facts: _facts, ...record }: AuditRecord): AuditRecord {
+  return record;
+}
+
+export function searchColumns(
+  record: Content,
+): Omit<RecordRow, 'seq' | 'salt' | 'content' | 'digest' | 'hash' | 'erased_by'> {
   const { event, outcome, actor, tenant, bucket, key, status, range, bytes = 0, expectedBytes = bytes } = record;
   const served =
     event === 'access' && record.operation === 'read' && (record.method === 'GET' || record.detail === COPIED);

@@ -1,20 +1,16 @@
 import { sql, type RawBuilder, type SqlBool } from 'kysely';
 import type { Database } from '../database/database.js';
 import { inFolders } from '../database/in-folders.js';
-import {
-  findInOrder,
-  lastNumber,
-  scattered,
-  unindexed,
-  type Condition,
-  type Scattered,
-} from '../database/ordered-search.js';
+import { findInOrder, scattered, unindexed, type Condition, type Scattered } from '../database/ordered-search.js';
 import { inFolder, startsWith } from '../database/prefix.js';
 import type { RecordRow } from '../database/tables.js';
 import type { Resource } from '../delegation/resource.js';
 import { merge, siftedPage, toPage, type Page, type PageRequest } from '../sequences/paging.js';
+import { requireContinuity } from './continuity.js';
+import { marksOf, type Archived } from './marks.js';
 import { ofLinks, type LinkSet } from './of-links.js';
-import { fromRow, type AuditRecord } from './record.js';
+import { fromRow, RECORD_COLUMNS, START, type AuditRecord, type Head } from './record.js';
+import { nameOf, RunningTotals, type Months, type Sum, type TotalsBy } from './running-totals.js';
 
 export interface RecordFilter {
   links?: LinkSet;
@@ -39,11 +35,24 @@ export interface RecordPaging extends PageRequest<number> {
 }
 
 export interface Total {
-  /** The tenant, the address or the link's code; null for records that have none. */
+  /** The tenant, the address, the link's code or the month; null for records that have none. */
   name: string | null;
   downloads: number;
   bytes: number;
 }
+
+/** What an answer says of the archive. */
+export interface Coverage {
+  /** If archived records are left out: the time of the last of them. */
+  archivedUntil: string | null;
+}
+
+export interface RecordPage extends Page<AuditRecord>, Coverage {
+  /** The trail's last record when the page was read. After the last page, a follower can go on from there. */
+  head: Head;
+}
+
+export type TotalsPage = Page<Total> & Coverage;
 
 export type RecordPlace = Pick<RecordRow, 'bucket' | 'key' | 'link'>;
 
@@ -60,7 +69,7 @@ export class TrailSearch {
     filter: RecordFilter,
     { limit, after, order = 'asc' }: RecordPaging,
     sift: (records: AuditRecord[]) => Promise<AuditRecord[]>,
-  ): Promise<Page<AuditRecord>> {
+  ): Promise<RecordPage> {
     const [period, sources] = [await this.#period(filter), this.#eachOf(scope)];
     const candidates = async (last: AuditRecord | undefined, size: number): Promise<AuditRecord[]> => {
       const from = last?.seq ?? after;
@@ -70,13 +79,17 @@ export class TrailSearch {
       const answers = [];
       for (const source of sources) {
         const search = { conditions: [...source, ...this.#conditionsOf(filter)], order, above, below, limit: size };
-        answers.push(await findInOrder(this.database, 'audit', search, ['seq', 'content', 'hash']));
+        answers.push(await findInOrder(this.database, 'audit', search, RECORD_COLUMNS));
       }
       return merge(answers, ({ seq }) => (order === 'asc' ? seq : -seq))
         .slice(0, size)
         .map(fromRow);
     };
-    return siftedPage(limit, candidates, sift, ({ seq }) => seq);
+    const page = await siftedPage(limit, candidates, sift, ({ seq }) => seq);
+    // Read again, since an archive may have been made meanwhile.
+    const { archived } = await marksOf(this.database.read);
+    const isPast = order === 'asc' && after !== undefined && after >= archived.seq;
+    return { ...page, head: period.head, archivedUntil: isPast ? null : leftOut(archived, filter) };
   }
 
   /** The `transfer-broken` records of the requests that made these records. */
@@ -86,7 +99,7 @@ export class TrailSearch {
     // A record holds its request's id before any user's text, so the first match is the field.
     const rows = await this.database.scan
       .selectFrom('audit')
-      .select(['seq', 'content', 'hash'])
+      .select(RECORD_COLUMNS)
       .where(sql<SqlBool>`event <> 'access' and event = 'transfer-broken'`)
       .where('seq', '>', Math.min(...records.map(({ seq }) => seq)))
       .where(sql`substr(content, ${this.#find('"requestId":"')} + 13, 36)`, 'in', [...requests])
@@ -97,12 +110,11 @@ export class TrailSearch {
   async totals(
     scope: RecordSources,
     filter: RecordFilter,
-    by: 'tenant' | 'person' | 'link',
+    by: TotalsBy,
     { limit, after = '' }: PageRequest,
     sift?: (place: RecordPlace) => Promise<boolean>,
-  ): Promise<Page<Total>> {
-    const name = sql<string>`coalesce(${sql.ref(by === 'person' ? 'actor' : by)}, '-')`;
-
+  ): Promise<TotalsPage> {
+    const name = nameOf(this.database.engine, by);
     const query = this.database.scan
       .selectFrom('audit')
       .select([name.as('name'), sql<number>`sum(downloads)`.as('downloads'), sql<number>`sum(bytes)`.as('bytes')])
@@ -115,9 +127,11 @@ export class TrailSearch {
       .$if(!sift, (all) => all.orderBy(name).limit(limit + 1))
       .$if(!!sift, (all) => all.select(['bucket', 'key', 'link']).groupBy(['bucket', 'key', 'link']));
 
+    const months = scope === 'all' && !sift && this.#conditionsOf(filter).length === 0 && wholeMonths(filter);
+    const kept = months ? await new RunningTotals(this.database).page(by, months, after, limit + 1) : undefined;
+    const { above, below } = await this.#period(filter, kept?.counted);
     // Names are ASCII, so they sort here as they do in the database. Only those that can be on the page are kept.
-    let totals: (Total & { name: string })[] = [];
-    const { above, below } = await this.#period(filter);
+    let totals: Sum[] = kept?.sums ?? [];
     for (let start = above; start + 1 < below; start += TOTALS_STEP) {
       const sums = new Map(totals.map((total) => [total.name, total]));
       for (const row of await query
@@ -130,11 +144,32 @@ export class TrailSearch {
       }
       totals = [...sums.values()].sort((left, right) => (left.name < right.name ? -1 : 1)).slice(0, limit + 1);
     }
+    const { archived, counted } = await marksOf(this.database.read);
+    // Records that were counted since then may have left while they were being read.
+    if (kept && Math.min(archived.seq, counted) > kept.counted) return this.totals(scope, filter, by, { limit, after });
     const { items, next } = toPage(totals, limit, (total) => total.name);
-    return { items: items.map((total) => ({ ...total, name: total.name === '-' ? null : total.name })), next };
+    return {
+      items: items.map((total) => ({ ...total, name: total.name === '-' ? null : total.name })),
+      next,
+      archivedUntil: kept ? null : leftOut(archived, filter),
+    };
+  }
+
+  async coverage(period: Pick<RecordFilter, 'since'>): Promise<Coverage> {
+    return { archivedUntil: leftOut((await marksOf(this.database.read)).archived, period) };
+  }
+
+  requireContinuity(from: Head): Promise<void> {
+    return requireContinuity(this.database.read, from);
+  }
+
+  /** The last record before a time. */
+  async lastBefore(until: Date): Promise<number> {
+    return (await this.#period({ until })).below - 1;
   }
 
   async lastUse(code: string): Promise<{ time: string; actor: string | null } | null> {
+    const archived = this.database.scan.selectFrom('last_uses').selectAll().where('link', '=', code);
     const use = await this.database.scan
       .selectFrom('audit')
       .select(['time', 'actor'])
@@ -143,7 +178,8 @@ export class TrailSearch {
       .where('outcome', '=', 'allowed')
       .orderBy('seq', 'desc')
       .limit(1)
-      .executeTakeFirst();
+      .executeTakeFirst()
+      .then((live) => live ?? archived.executeTakeFirst());
     return use ? { time: new Date(use.time).toISOString(), actor: use.actor } : null;
   }
 
@@ -187,19 +223,23 @@ export class TrailSearch {
     return [ofLinks(scope.links), ...inFolders(this.database.engine, 'audit', scope.folders)].map((source) => [source]);
   }
 
-  /** The period as a range of `seq`, which ends with the last record that is there now. */
-  async #period({ since, until }: RecordFilter): Promise<{ above: number; below: number }> {
-    const end = (await lastNumber(this.database.scan, 'audit')) + 1;
+  /** The period as a range of `seq`, from the archive's end or `floor` to the last record that is there now. */
+  async #period({ since, until }: RecordFilter, floor?: number): Promise<{ above: number; below: number; head: Head }> {
+    const { scan } = this.database;
+    const newest = scan.selectFrom('audit').select(['seq', 'hash']).orderBy('seq', 'desc').limit(1);
+    const head = (await newest.executeTakeFirst()) ?? START;
+    const [start, end] = [(floor ?? (await marksOf(scan)).archived.seq) + 1, head.seq + 1];
     return {
-      above: since ? (await this.#firstAt(since, end)) - 1 : 0,
-      below: until ? await this.#firstAt(until, end) : end,
+      head,
+      above: (since ? await this.#firstAt(since, start, end) : start) - 1,
+      below: until ? await this.#firstAt(until, start, end) : end,
     };
   }
 
   /** Bisects, since time rises with `seq`. An index on time would cost every download a write. */
-  async #firstAt(time: Date, end: number): Promise<number> {
+  async #firstAt(time: Date, start: number, end: number): Promise<number> {
     const records = this.database.scan.selectFrom('audit').select('time').orderBy('seq').limit(1);
-    let [low, high] = [1, end];
+    let [low, high] = [start, end];
     while (low < high) {
       const middle = Math.floor((low + high) / 2);
       const found = await records.where('seq', '>=', middle).executeTakeFirst();
@@ -208,4 +248,14 @@ export class TrailSearch {
     }
     return low;
   }
+}
+
+function leftOut({ seq, time }: Archived, { since }: Pick<RecordFilter, 'since'>): string | null {
+  return seq > 0 && (since?.getTime() ?? 0) <= time ? new Date(time).toISOString() : null;
+}
+
+function wholeMonths({ since, until }: RecordFilter): Months | false {
+  const [from, to] = [since, until].map((time) => time?.toISOString());
+  const isWhole = [from, to].every((time) => !time || /^\d{4}-\d\d-01T00:00:00.000Z$/.test(time));
+  return isWhole && { since: from?.slice(0, 7), until: to?.slice(0, 7) };
 }

@@ -1,9 +1,9 @@
 import { sql, type UpdateObject } from 'kysely';
-import type { Database } from '../database/database.js';
+import type { Database, Queries } from '../database/database.js';
 import { lastNumber } from '../database/ordered-search.js';
 import type { Tables, WebhookRow } from '../database/tables.js';
 import { unixNow } from '../kernel/time.js';
-import { fromRow, type AuditRecord } from './record.js';
+import { fromRow, RECORD_COLUMNS, type AuditRecord } from './record.js';
 
 /** Each webhook's place in the trail, and which replica is sending. */
 export class WebhookStore {
@@ -11,19 +11,22 @@ export class WebhookStore {
 
   /** A new one begins at the trail's end. One that was waiting after a failure is tried at once. */
   enrol(names: readonly string[]): Promise<void> {
-    return this.database.write(async (tx) => {
-      const delivered = await lastNumber(tx, 'audit');
-      await tx
-        .insertInto('webhooks')
-        .values(names.map((name) => ({ name, delivered, due_at: 0, failures: 0, hurried: 0 })))
-        .onConflict((clash) =>
-          clash.column('name').doUpdateSet({
-            due_at: sql`case when webhooks.holder is null then 0 else webhooks.due_at end`,
-            hurried: sql`webhooks.hurried + 1`,
-          }),
-        )
-        .execute();
-    });
+    return this.database.write((tx) => this.enrolIn(tx, names));
+  }
+
+  async enrolIn(tx: Queries, names: readonly string[]): Promise<void> {
+    if (names.length === 0) return;
+    const delivered = await lastNumber(tx, 'audit');
+    await tx
+      .insertInto('webhooks')
+      .values(names.map((name) => ({ name, delivered, due_at: 0, failures: 0, hurried: 0 })))
+      .onConflict((clash) =>
+        clash.column('name').doUpdateSet({
+          due_at: sql`case when webhooks.holder is null then 0 else webhooks.due_at end`,
+          hurried: sql`webhooks.hurried + 1`,
+        }),
+      )
+      .execute();
   }
 
   async all(): Promise<{ rows: WebhookRow[]; end: number }> {
@@ -57,14 +60,24 @@ export class WebhookStore {
     await this.update(name, holder, { ...news, holder: null, due_at: due });
   }
 
-  /** The wanted records above `after`, up to `last`. */
+  /** Only a webhook that was not in the config can be behind an archive. */
+  async skipTo(tx: Queries, seq: number): Promise<void> {
+    const error = `Records up to ${seq} were archived before they were sent. Take them from the archive`;
+    await tx
+      .updateTable('webhooks')
+      .set({ delivered: seq, error, error_at: unixNow() })
+      .where('delivered', '<', seq)
+      .execute();
+  }
+
+  /** The wanted records above `after`, up to `last`. Every receiver must learn of a restore. */
   async records(after: number, last: number, events: readonly string[] | undefined): Promise<AuditRecord[]> {
     const rows = await this.database.scan
       .selectFrom('audit')
-      .select(['seq', 'content', 'hash'])
+      .select(RECORD_COLUMNS)
       .where('seq', '>', after)
       .where('seq', '<=', last)
-      .$if(events !== undefined, (all) => all.where('event', 'in', events ?? []))
+      .$if(events !== undefined, (all) => all.where('event', 'in', [...(events ?? []), 'database-restored']))
       .orderBy('seq')
       .execute();
     return rows.map(fromRow);

@@ -38,6 +38,12 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
+/** As `seq:hash`. */
+export function readHead(text: string): { seq: number; hash: string } | undefined {
+  const [, seq, hash] = /^(\d{1,15}):([\da-f]{64})$/.exec(text.trim()) ?? [];
+  return hash ? { seq: Number(seq), hash } : undefined;
+}
+
 export const commaList = (text: string): string[] => text.split(',').map((item) => item.trim());
 
 /** A file's text; `-` is standard input. */

@@ -5,7 +5,7 @@ import { impactOf } from '../server/check-impact.js';
 import type { Operator } from '../server/check-sign-in.js';
 import { check } from '../server/check.js';
 import { linkCount } from '../text/display.js';
-import { configOfExisting } from './operator.js';
+import { configOfExisting } from './opening.js';
 import { EXIT, note, print, show, UsageError, type JsonFlag } from './output.js';
 import { printStopped } from './owners.js';
 

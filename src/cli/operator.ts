@@ -1,50 +1,19 @@
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { NO_REQUEST } from '../audit/record.js';
-import type { Config } from '../config/schema.js';
-import type { Database } from '../database/database.js';
 import { parseRecipient, withAsciiDomain } from '../delegation/recipient.js';
 import type { Sharing } from '../server/sharing-layer.js';
 import type { PersonAction } from '../sharing/person-changes.js';
 import { configOption } from './arguments.js';
+import { addEraseCommand } from './erase.js';
+import { using, verify, withDatabase, withLayers } from './opening.js';
 import { examples, print, UsageError } from './output.js';
 import { entitlementLines, profileLines } from './profile.js';
-
-// These commands need only the config. What they use is loaded when they run, so that the others start quickly.
-
-/** Opening a database creates it, and an empty one must not pass for the real one. */
-export async function configOfExisting(file: string): Promise<Config> {
-  const config = (await import('../config/load.js')).loadConfig(file);
-  const path = /^sqlite:(.*)$/.exec(config.database)?.[1];
-  if (path && !existsSync(path))
-    throw new UsageError(`There is no database at ${path}. Is ${file} the server’s config?`);
-  return config;
-}
-
-async function using<T>(url: string, { caFile, limits }: Config, work: (database: Database) => Promise<T>): Promise<T> {
-  const outbound = caFile
-    ? new (await import('../network/outbound.js')).Outbound(limits.outboundTimeout, caFile)
-    : undefined;
-  const options = { patient: true, secureContext: outbound?.secureContext };
-  const database = await (await import('../database/database.js')).Database.open(url, options);
-  return work(database).finally(() => database.close());
-}
-
-export async function withDatabase<T>(
-  file: string,
-  work: (database: Database, config: Config) => Promise<T>,
-): Promise<T> {
-  const config = await configOfExisting(file);
-  return using(config.database, config, (database) => work(database, config));
-}
+import { addRestoreCommand } from './restore.js';
 
 async function withPeople(file: string, work: (sharing: Sharing) => Promise<string[]>): Promise<void> {
-  const layers = await (
-    await import('../server/layers.js')
-  ).openLayers({ ...(await configOfExisting(file)), logLevel: 'silent' });
-  const done = await work(layers.sharing).finally(() => layers.close());
+  const done = await withLayers(file, ({ sharing }) => work(sharing));
   // By then every running replica has seen it.
   await sleep((await import('../database/caches.js')).TRUSTED_FOR_MS);
   print(...done);
@@ -66,7 +35,7 @@ const ACTIONS: Record<PersonAction, [description: string, done: string]> = {
 export function addOperatorCommands(program: Command): void {
   const people = program
     .command('people')
-    .description('show, suspend, resume, rebind or reset people, with the config alone')
+    .description('show, suspend, resume, rebind, reset or erase people, with the config alone')
     .addHelpText('after', examples('people suspend bob@partner.example', 'people rebind --tenant partner'));
   for (const [action, [description, done]] of Object.entries(ACTIONS)) {
     const command = people
@@ -93,6 +62,7 @@ export function addOperatorCommands(program: Command): void {
       });
     });
   }
+  addEraseCommand(people);
   people
     .command('show')
     .description('show how a person stands, what they own, and what a reset would give the next holder')
@@ -128,6 +98,8 @@ export function addOperatorCommands(program: Command): void {
       print(`Wrote ${target}. It is of no use without the config’s secret.`);
     });
 
+  addRestoreCommand(program);
+
   program
     .command('copy-database')
     .description('copy the database into an empty one, such as PostgreSQL; stop the server first')
@@ -137,14 +109,11 @@ export function addOperatorCommands(program: Command): void {
     .action(async (url: string, { config }: { config: string }) => {
       if (!/^(sqlite:.|postgres(ql)?:\/\/)/.test(url))
         throw new UsageError('The target must be postgres://… or sqlite:PATH.');
-      const [{ copyDatabase }, { verifyTrail }] = await Promise.all([
-        import('../database/upkeep.js'),
-        import('../audit/verify.js'),
-      ]);
+      const { copyDatabase } = await import('../database/upkeep.js');
       await withDatabase(config, (source, loaded) =>
         using(url, loaded, async (target) => {
           const counts = await copyDatabase(source, target);
-          const { head, problem } = await verifyTrail(target);
+          const { head, problem } = await verify(loaded.secret, { database: target });
           print(...Object.entries(counts).map(([table, count]) => `${table}: ${count} rows`));
           if (problem) throw new Error(`It was copied, but the trail does not hold. ${problem.message}`);
           print(`The trail holds up to ${head.seq}:${head.hash}`, 'Now set "database" in the config to the new URL.');

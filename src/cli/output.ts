@@ -25,6 +25,10 @@ export function note(...lines: string[]): void {
   for (const line of lines) process.stderr.write(`${printable(line)}\n`);
 }
 
+export function noteArchived({ archivedUntil }: { archivedUntil: string | null }): void {
+  if (archivedUntil) note(`The records up to ${time(archivedUntil)} are archived, and are left out.`);
+}
+
 export interface JsonFlag {
   json?: boolean;
 }

@@ -6,7 +6,7 @@ import type { ReportPage } from '../sharing/report.js';
 import type { ReportQuery } from '../sharing/reports.js';
 import { findCode, parseResource, pastTime } from './arguments.js';
 import { findList } from './lists.js';
-import { examples, note, printTable, s3Url, show, time } from './output.js';
+import { examples, note, noteArchived, printTable, s3Url, show, time } from './output.js';
 import { signedInClient } from './saved-login.js';
 
 interface Flags extends Pick<ReportQuery, 'since' | 'until'> {
@@ -34,6 +34,7 @@ export function addReportCommand(program: Command): void {
         const { items, next } = await client.getReport({ ...query, limit: MAX_PAGE, after: report.next });
         Object.assign(report, { items: [...report.items, ...items], next });
       }
+      noteArchived(report);
       show({ json: format === 'json' }, report, () => printReport(report, files));
     });
 }

@@ -1,10 +1,13 @@
 import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { AuditRecord } from '../audit/record.js';
-import type { Total } from '../audit/search.js';
+import type { TotalsBy } from '../audit/running-totals.js';
+import type { RecordPage, Total, TotalsPage } from '../audit/search.js';
 import type { WebhookTest, WebhookView } from '../audit/webhooks.js';
 import type { ControlChange } from '../delegation/controls.js';
 import type { Resource } from '../delegation/resource.js';
+import type { Erasure, ErasureView } from '../erasure/erasures.js';
+import type { ErasurePreview } from '../erasure/preview.js';
 import type { FolderItem } from '../http/listing.js';
 import type { CredentialView } from '../identity/credentials.js';
 import type { KeyView } from '../identity/keys.js';
@@ -43,7 +46,7 @@ export interface Paging {
 }
 
 type RecordListing = RecordQuery & Paging & { order?: 'asc' | 'desc' };
-type TotalsListing = RecordQuery & Paging & { by: 'tenant' | 'person' | 'link' };
+type TotalsListing = RecordQuery & Paging & { by: TotalsBy };
 
 /** The last argument of every method. */
 export interface Call {
@@ -324,7 +327,7 @@ export class LegateClient {
     await this.#connection.json('DELETE', pathOf(place, path), { signal: call?.signal });
   }
 
-  listRecords(query: RecordListing = {}, call?: Call): Promise<Page<AuditRecord>> {
+  listRecords(query: RecordListing & { afterHash?: string } = {}, call?: Call): Promise<RecordPage> {
     return this.#get('/audit', query, call);
   }
 
@@ -335,7 +338,7 @@ export class LegateClient {
     return (await this.#read('GET', `${API}/audit/export`, { query }, call)).body;
   }
 
-  listTotals(query: TotalsListing, call?: Call): Promise<Page<Total>> {
+  listTotals(query: TotalsListing, call?: Call): Promise<TotalsPage> {
     return this.#get('/audit/totals', query, call);
   }
 
@@ -403,6 +406,18 @@ export class LegateClient {
 
   changePerson(address: string, action: PersonAction, call?: Call): Promise<void> {
     return this.#post(`/people/${encode(address)}/${action}`, {}, call);
+  }
+
+  previewErasure(address: string, call?: Call): Promise<ErasurePreview> {
+    return this.#get(`/people/${encode(address)}/erasure`, {}, call);
+  }
+
+  erasePerson(address: string, call?: Call): Promise<Erasure> {
+    return this.#post(`/people/${encode(address)}/erase`, {}, call);
+  }
+
+  listErasures(call?: Call): Promise<Page<ErasureView>> {
+    return this.#get('/erasures', {}, call);
   }
 
   rebindTenant(tenant: string, call?: Call): Promise<void> {

@@ -1,9 +1,11 @@
 // What `LegateClient` takes and gives, and what a webhook brings, by the names that programs import.
 export type { AuditRecord } from '../audit/record.js';
-export type { Total } from '../audit/search.js';
+export type { RecordPage, Total, TotalsPage } from '../audit/search.js';
 export type { WebhookMessage } from '../audit/webhook-post.js';
 export type { WebhookTest, WebhookView } from '../audit/webhooks.js';
 export type { ControlChange, Controls } from '../delegation/controls.js';
+export type { Erasure, ErasureView } from '../erasure/erasures.js';
+export type { ErasurePreview } from '../erasure/preview.js';
 export type { FolderItem } from '../http/listing.js';
 export type { CredentialView } from '../identity/credentials.js';
 export type { KeyView } from '../identity/keys.js';

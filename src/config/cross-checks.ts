@@ -42,10 +42,12 @@ export function* crossCheck(input: Record<string, unknown>): Generator<Problem> 
 
   const storages = new Map(sound('storage'));
   const places = new Map<string, [string, boolean]>();
+  const placeOf = (storage: string, bucket: string): string => {
+    const { endpoint, directory } = storages.get(storage) ?? {};
+    return `${directory ? resolve(directory) : (endpoint ?? 'AWS')} ${bucket}`;
+  };
   for (const [name, bucket] of sound('buckets')) {
-    const { endpoint, directory } = storages.get(bucket.storage) ?? {};
-    const server = directory ? resolve(directory) : (endpoint ?? 'AWS');
-    const place = `${server} ${bucket.name ?? name}`;
+    const place = placeOf(bucket.storage, bucket.name ?? name);
     const [twin, isPrivate] = places.get(place) ?? [];
     if (twin && (isPrivate || bucket.private.length > 0))
       yield {
@@ -60,6 +62,16 @@ export function* crossCheck(input: Record<string, unknown>): Generator<Problem> 
     for (const [folder, owners] of Object.entries(bucket.owners)) {
       yield* checkNames(owners, ['buckets', name, 'owners', folder]);
     }
+  }
+  const archive = configSchema.shape.audit.safeParse(input.audit).data?.archive;
+  if (archive) {
+    const at = (key: string, message: string): Problem => ({ path: ['audit', 'archive', key], message });
+    const [shared] = places.get(placeOf(archive.storage, archive.bucket)) ?? [];
+    if (!has('storage', archive.storage)) yield at('storage', `names "${archive.storage}", which is not under storage`);
+    if (storages.get(archive.storage)?.directory)
+      yield at('storage', 'is a directory, which is only for trying Legate out; name an S3 storage');
+    if (shared)
+      yield at('bucket', `is served as "${shared}", whose owners could read or replace the trail; name another`);
   }
   for (const role of ['admins', 'auditors'] as const)
     yield* checkNames(configSchema.shape[role].safeParse(input[role]).data ?? [], [role]);

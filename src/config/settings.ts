@@ -65,7 +65,7 @@ export class Settings {
 
   /** Builds what a reload would put in force: the parts of `next` that can change while running. */
   prepare(next: Config): { config: Config; needRestart: string[]; putInForce: () => void } {
-    const { storage, buckets, tenants, services, admins, auditors, embedOrigins, webhooks } = next;
+    const { storage, buckets, tenants, services, admins, auditors, embedOrigins, webhooks, audit } = next;
     const { guests } = this.#config.mail ? next : this.#config;
     const config = {
       ...this.#config,
@@ -78,6 +78,7 @@ export class Settings {
       guests,
       embedOrigins,
       webhooks,
+      audit,
     };
     const steps = this.#builders.map((build) => build(config));
     const keys = Object.keys({ ...config, ...next }) as (keyof Config)[];

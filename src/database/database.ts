@@ -1,5 +1,6 @@
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { SecureContext } from 'node:tls';
 import * as kysely from 'kysely';
 import { diagnose, mendFor, type Mends } from '../kernel/diagnosis.js';
@@ -118,6 +119,15 @@ export class Database {
   writeOne(statement: kysely.CompiledQuery): Promise<boolean> {
     if (this.engine === 'sqlite') return this.writeAtOnce([statement]);
     return this.write(async (tx) => Boolean((await tx.executeQuery(statement)).numAffectedRows));
+  }
+
+  /** Clears an SQLite file and its log of all that was deleted. PostgreSQL leaves that to its vacuum. */
+  async clearDeleted(rest: () => Promise<void>): Promise<void> {
+    const pool = this.#writePool;
+    if (!(pool instanceof SqlitePool)) return;
+    for (const what of ['free pages', 'live pages'] as const)
+      for (let step = 0; await pool.runWhole({ what, step }); step++) await rest();
+    while (!(await pool.runWhole('empty log'))) await Promise.all([rest(), sleep(50)]);
   }
 
   async close(): Promise<void> {

@@ -6,6 +6,7 @@ import { files } from './migrations/003-files.js';
 import { people } from './migrations/004-people.js';
 import { controls } from './migrations/005-controls.js';
 import { hosts } from './migrations/006-hosts.js';
+import { years } from './migrations/007-years.js';
 
 /** How an engine spells what differs. Text compares by its bytes on both, as S3's keys do. */
 const WORDS = {
@@ -16,7 +17,7 @@ const WORDS = {
 export type Migration = (words: typeof WORDS.sqlite) => string[];
 
 /** Append only: a released migration is never edited. */
-const MIGRATIONS: Migration[] = [first, endings, files, people, controls, hosts];
+const MIGRATIONS: Migration[] = [first, endings, files, people, controls, hosts, years];
 
 /** Runs under the write lock, so replicas that start together migrate once. */
 export async function migrate(queries: Queries, engine: Engine): Promise<void> {

@@ -8,12 +8,18 @@ function derive(secret: string, purpose: string, length: number): Buffer {
 /** Encrypts what the database must hold but never yield: a JWE that names its secret and the row that it belongs to. */
 export class Sealer {
   readonly #keys: { id: string; key: Buffer }[];
+  /** What each secret gives for authenticating the trail, in hex. */
+  readonly trailKeys: readonly { id: string; key: string }[];
 
   /** Newest first. */
   constructor(secrets: readonly string[]) {
     this.#keys = secrets.map((secret) => ({
       id: derive(secret, 'id', 6).toString('hex'),
       key: derive(secret, 'seal', 32),
+    }));
+    this.trailKeys = secrets.map((secret) => ({
+      id: derive(secret, 'id', 6).toString('hex'),
+      key: derive(secret, 'trail', 32).toString('hex'),
     }));
   }
 
@@ -42,6 +48,6 @@ export class Sealer {
 }
 
 /** What a key or a credential is sealed to, so that it cannot be given to another person by editing its row. */
-export function rowLabel(row: { id: string; person_id: string }): string {
-  return `${row.id}/${row.person_id}`;
+export function rowLabel({ id, person_id = '' }: { id: string; person_id?: string }): string {
+  return `${id}/${person_id}`;
 }

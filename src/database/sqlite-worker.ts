@@ -2,6 +2,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import Sqlite from 'libsql';
 import { LRUCache } from 'lru-cache';
 import { Checkpoints } from './checkpoints.js';
+import { clearDeadSpace, type Clearing } from './dead-space.js';
 import type { Answer } from './driver.js';
 
 export interface Statement {
@@ -9,7 +10,7 @@ export interface Statement {
   parameters: readonly unknown[];
 }
 
-export type Request = Statement | Statement[] | 'close';
+export type Request = Statement | Statement[] | Clearing | 'empty log' | 'close';
 export type Reply = Answer | { error: string; code?: string };
 
 const { path, busyMs } = workerData as { path: string; busyMs: number };
@@ -18,6 +19,7 @@ function connect(): Sqlite.Database {
   const connection = new Sqlite(path);
   // FULL makes a commit wait for the disk, which is what "durable" means for the trail.
   connection.exec(`pragma busy_timeout = ${busyMs}; pragma synchronous = full; pragma foreign_keys = on`);
+  connection.exec('pragma secure_delete = on');
   Checkpoints.takeOver(connection);
   return connection;
 }
@@ -53,16 +55,27 @@ function run(sql: string, parameters: readonly unknown[]): Answer {
 }
 
 /** One transaction. If any of its statements changes no row, none of them counts. */
-function runTogether(all: Statement[]): Answer {
+function runTogether(all: Statement[]): boolean {
+  return inTransaction(() => all.every(({ sql, parameters }) => run(sql, parameters).changed > 0), false);
+}
+
+function inTransaction(work: () => boolean, alwaysCommits: boolean): boolean {
   run('begin immediate', []);
   try {
-    const isWhole = all.every(({ sql, parameters }) => run(sql, parameters).changed > 0);
-    if (isWhole) run('commit', []);
-    return { rows: [], changed: isWhole ? all.length : 0 };
+    const result = work();
+    if (result || alwaysCommits) run('commit', []);
+    return result;
   } finally {
     if (database.inTransaction) run('rollback', []);
   }
 }
+
+function runWhole(request: Statement[] | Clearing | 'empty log'): boolean {
+  if (request === 'empty log') return checkpoints.emptyLog(database);
+  return Array.isArray(request) ? runTogether(request) : inTransaction(() => clearDeadSpace(database, request), true);
+}
+
+const isStatement = (request: Request): request is Statement => typeof request === 'object' && 'sql' in request;
 
 function reconnect(): void {
   const fresh = connect();
@@ -72,9 +85,11 @@ function reconnect(): void {
   database = fresh;
 }
 
-function answer(request: Statement | Statement[]): Reply {
+function answer(request: Exclude<Request, 'close'>): Reply {
   try {
-    return Array.isArray(request) ? runTogether(request) : run(request.sql, request.parameters);
+    return isStatement(request)
+      ? run(request.sql, request.parameters)
+      : { rows: [], changed: Number(runWhole(request)) };
   } catch (error) {
     const { message = 'SQLite failed', code } = error as { message?: string; code?: string };
     return { error: message, code };
@@ -84,7 +99,7 @@ function answer(request: Statement | Statement[]): Reply {
 parentPort?.on('message', (request: Request) => {
   if (request !== 'close') {
     parentPort?.postMessage(answer(request));
-    if (Array.isArray(request) || request.sql === 'commit') checkpoints.runIfDue(database);
+    if (!isStatement(request) || request.sql === 'commit') checkpoints.runIfDue(database);
     return;
   }
   checkpoints.close();

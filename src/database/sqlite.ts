@@ -44,10 +44,15 @@ export class SqlitePool implements Pool {
     });
   }
 
-  async runTogether(statements: readonly Statement[]): Promise<boolean> {
+  runTogether(statements: readonly Statement[]): Promise<boolean> {
+    return this.runWhole(statements.map(({ sql, parameters }) => ({ sql, parameters })));
+  }
+
+  /** Work that is a transaction of its own. */
+  async runWhole(request: Exclude<Request, Statement | 'close'>): Promise<boolean> {
     const connection = await this.acquire();
     try {
-      return (await this.#query(statements.map(({ sql, parameters }) => ({ sql, parameters })))).changed > 0;
+      return (await this.#query(request)).changed > 0;
     } finally {
       connection.release();
     }

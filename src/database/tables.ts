@@ -36,6 +36,35 @@ export interface Tables {
   receipts: ReceiptRow;
   write_claims: { id: string; bucket: string; key: string; exclusive: number; expires_at: number };
   audit: RecordRow;
+  /** At most one row. `archived` and `archiving` are JSON; see `audit/marks.ts`. */
+  trail_marks: { id: number; counted: number; archived: string | null; archiving: string | null };
+  /** The sums of the records up to `counted`. The name of those that have none is `-`. */
+  totals: { kind: 'tenant' | 'person' | 'link'; name: string; month: string; downloads: number; bytes: number };
+  /** Each link's last use among the records that were archived. */
+  last_uses: { link: string; time: number; actor: string | null };
+  trail_keys: { id: string; sealed: string };
+  /** The codes of links that a restore could not bring back. They count as revoked. */
+  lost_links: { code: string };
+  erasures: ErasureRow;
+  /** `hash` is the keyed hash of an account or an address. An admin lifts it by the address. */
+  erased_suspensions: { hash: string; source: 'admin' | 'provider'; address_hash: string };
+}
+
+/** An erasure that has not finished. */
+export interface ErasureRow {
+  /** The placeholder. */
+  id: string;
+  /** Whom it erases. */
+  sealed: string;
+  started_at: number;
+  /** The trail is done up to this record; -1 until the other tables are. */
+  reached: number;
+  /** After a restore: where the erasure that it repeats had ended. Later records are another person's. */
+  last: number | null;
+  /** How many records it has changed. */
+  changed: number;
+  holder: string | null;
+  held_until: number;
 }
 
 export interface PersonRow {
@@ -162,6 +191,8 @@ export interface LinkRow {
   mail_due: number;
   /** It is looked at for a reminder once this time is near; null once there is none to send. */
   remind_for: number | null;
+  /** Its recipient was erased: `target` has a placeholder, and `sig` is over that and the code. */
+  erased: number;
 }
 
 export interface RequestRow {
@@ -279,4 +310,6 @@ export interface RecordRow {
   link: string | null;
   downloads: number;
   bytes: number;
+  /** The record that gives the digest of its erased content. `digest` stays the one that the chain covers. */
+  erased_by?: number | null;
 }

@@ -1,18 +1,21 @@
-import { chmodSync, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import { rename, rm, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { sql } from 'kysely';
 import type { Database, Queries } from './database.js';
+import { syncPath } from './durable.js';
 import { rowLabel, type Sealer } from './sealer.js';
 import type { Tables } from './tables.js';
 
-const SEALED = ['signing_keys', 'credentials', 'refreshes'] as const;
+const SEALED = ['signing_keys', 'credentials', 'refreshes', 'trail_keys', 'erasures'] as const;
 const BATCH = 500;
 
 async function* sealedRows(
   database: Database,
   table: (typeof SEALED)[number],
-): AsyncGenerator<Pick<Tables[typeof table], 'id' | 'person_id' | 'sealed'>[]> {
+): AsyncGenerator<{ id: string; person_id?: string; sealed: string }[]> {
   for (let after = ''; ;) {
-    const query = database.scan.selectFrom(table).select(['id', 'person_id', 'sealed']);
+    const query = database.scan.selectFrom(table).selectAll();
     const rows = await query.where('id', '>', after).orderBy('id').limit(BATCH).execute();
     if (rows.length === 0) return;
     yield rows;
@@ -58,8 +61,23 @@ export async function rekey(database: Database, sealer: Sealer): Promise<number>
 export async function backup(database: Database, file: string): Promise<void> {
   if (database.engine !== 'sqlite') throw new Error('This backs up SQLite. For PostgreSQL, use pg_dump.');
   if (existsSync(file)) throw new Error(`${file} exists already. Name a new file.`);
-  await sql`vacuum into ${file}`.execute(database.scan);
-  chmodSync(file, 0o600);
+  // One that is cut short must not have the name of a backup.
+  const partial = `${file}.partial`;
+  try {
+    await writeFile(partial, '', { mode: 0o600 });
+    await sql`vacuum into ${partial}`.execute(database.scan);
+    await syncPath(partial);
+    await rename(partial, file);
+    await syncPath(dirname(file));
+  } finally {
+    await rm(partial, { force: true });
+  }
+}
+
+/** After a restore, since any of these may have been ended or used up since the backup. */
+export async function endEverySignIn(tx: Queries): Promise<void> {
+  for (const table of ['sessions', 'credentials', 'refreshes', 'pending', 'receipts', 'write_claims'] as const)
+    await tx.deleteFrom(table).execute();
 }
 
 /** Each lasting table with its unique order, parents first. */
@@ -90,6 +108,13 @@ const ORDER = {
   upload_parts: ['upload_id', 'number'],
   receipts: ['id'],
   audit: ['seq'],
+  trail_marks: ['id'],
+  totals: ['kind', 'name', 'month'],
+  last_uses: ['link'],
+  trail_keys: ['id'],
+  lost_links: ['code'],
+  erasures: ['id'],
+  erased_suspensions: ['hash', 'source', 'address_hash'],
 } satisfies Record<Exclude<keyof Tables, 'state' | 'changes' | 'pending' | 'write_claims'>, string[]>;
 
 /** Copies everything into an empty database, or nothing. The source's write lock keeps it still meanwhile. */

@@ -32,6 +32,10 @@ export function badSignature(): LegateError {
   return new LegateError('bad-signature', BAD_SIGNATURE);
 }
 
+export function lostLink(): LegateError {
+  return new LegateError('revoked', 'This link ended when this service was restored from a backup.');
+}
+
 export function unknownLink(): LegateError {
   return new LegateError('unknown-link', UNKNOWN_LINK);
 }

@@ -18,6 +18,11 @@ export function renewalText(code: string, expiresAt: number, renewedAt: number):
   return `legate-renewal-v1\n${code}\n${expiresAt}\n${renewedAt}`;
 }
 
+/** What stands for a link's signed text once its recipient is erased. Such a link never opens. */
+export function erasedText({ code, target }: { code: string; target: string }): string {
+  return `legate-erased-v1\n${code}\n${target}`;
+}
+
 /** With a seed, it is the same each time. */
 export function newNonce(seed?: string): string {
   if (seed)

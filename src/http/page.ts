@@ -77,6 +77,7 @@ function navigation(settings: Settings, person: Person, section?: string): Html 
     (readsAll || settings.directory.stewardedBy(person).length > 0) && ['/_/owners', 'Owners'],
     isAdmin && ['/_/people', 'People'],
     readsAll && ['/_/trail', 'Trail'],
+    readsAll && ['/_/usage', 'Usage'],
     isAdmin && Object.keys(settings.config.webhooks).length > 0 && ['/_/webhooks', 'Webhooks'],
   ].filter((entry) => entry !== false);
   // The host's people sign out at the host.

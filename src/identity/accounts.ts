@@ -8,8 +8,10 @@ import { visitorSuspended } from '../delegation/refusal.js';
 import { Diagnosis } from '../kernel/diagnosis.js';
 import type { LegateError } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
+import { tokenHash } from '../kernel/tokens.js';
 import { refused } from './claims.js';
-import { ensure, holderOf, isSuspended, isTied, type People, type Proof } from './people.js';
+import type { ErasedSuspensions } from './erased-suspensions.js';
+import { ensure, factsOf, holderOf, isSuspended, isTied, type People, type Proof } from './people.js';
 import type { ScimUsers } from './scim-users.js';
 
 /** Ties each person to the account at their provider, and follows that account when its address changes. */
@@ -18,14 +20,21 @@ export class Accounts {
     private readonly settings: Settings,
     private readonly people: People,
     private readonly scimUsers: ScimUsers,
+    private readonly erasedSuspensions: ErasedSuspensions,
   ) {}
 
   /** Takes in what a sign-in or a recheck has proven. */
-  async vouch(change: Change, proof: Proof, origin: Origin, how: 'sign-in' | 'recheck'): Promise<Person> {
+  async vouch(
+    change: Change,
+    proof: Proof,
+    origin: Origin,
+    how: 'sign-in' | 'recheck',
+    now = unixNow(),
+  ): Promise<Person> {
     const { tx, invalidate } = change;
     const { address, tenant, issuer, subject } = proof;
     const rows = await ofAccount(tx, proof);
-    if (rows.some(isSuspended)) throw visitorSuspended();
+    if (rows.some(isSuspended) || (await this.erasedSuspensions.bind(tx, proof))) throw visitorSuspended();
     const own = rows.filter((row) => row.ended_at === null && isTied(row) && this.#tenantOf(row) === tenant);
     const holder = await holderOf(tx, address);
     // The first release let one account be two people. Each keeps its address, and a rename goes to the later one.
@@ -33,13 +42,13 @@ export class Accounts {
     const row = known ?? (await ensure(tx, address));
     if (!known && (row.address !== address || isTied(row))) throw anotherAccount(address, row);
     if (isSuspended(row)) throw visitorSuspended();
-    if (row.address !== address) await this.#rename(change, row, address, holder, origin);
+    if (row.address !== address) await this.#rename(change, row, proof, holder, origin);
     // An account that returns after a reset is still the one that its provider will deactivate.
     if (!known)
       for (const former of rows.filter(({ ended_at }) => ended_at !== null))
         await this.scimUsers.followAccount(tx, former.id, row.id);
 
-    const [now, groups] = [unixNow(), JSON.stringify(proof.groups?.toSorted() ?? null)];
+    const groups = JSON.stringify(proof.groups?.toSorted() ?? null);
     const news = {
       ...{ address, tenant, issuer, subject, groups, untied: 0, vouched_at: now, dormancy: 0 },
       signed_in_at: how === 'sign-in' ? now : row.signed_in_at,
@@ -89,8 +98,8 @@ export class Accounts {
     await tx.updateTable('people').set({ ended_at: unixNow() }).where('id', '=', id).execute();
     const former = await tx.deleteFrom('former_addresses').where('person_id', '=', id).returning('address').execute();
     invalidate(`person ${id}`);
-    // The vacant address is listed, so that an admin can see the suspension.
-    const successor = isSuspended(row) ? await ensure(tx, address) : undefined;
+    // The vacant address is listed, so that an admin can see the suspension. A restore arrives at the same id.
+    const successor = isSuspended(row) ? await ensure(tx, address, tokenHash(id).slice(0, 24)) : undefined;
     await this.scimUsers.undoTies(tx, row, successor?.id);
     // A service's account is its token in the config, which a reset does not change.
     if (successor && address.startsWith('service:'))
@@ -98,13 +107,60 @@ export class Accounts {
     return [address, ...former.map((each) => each.address)];
   }
 
+  /** Their groups stay unknown until they sign in. */
+  async doubtGroups(tx: Queries, id: string): Promise<void> {
+    await tx
+      .updateTable('people')
+      .set({ groups: 'null' })
+      .where('id', '=', id)
+      .where('tenant', 'is not', null)
+      .execute();
+  }
+
+  async formerAddressesOf(queries: Queries, id: string): Promise<string[]> {
+    const rows = await queries.selectFrom('former_addresses').select('address').where('person_id', '=', id).execute();
+    return rows.map(({ address }) => address);
+  }
+
+  /** Everyone who has or had one of these as their own address, or has one of these ids. */
+  everyone(queries: Queries, addresses: readonly string[], ids: readonly string[]): Promise<PersonRow[]> {
+    const people = queries.selectFrom('people').selectAll();
+    const named = people.where('address', 'in', ['', ...addresses]);
+    // Each has an index of its own.
+    return named
+      .where('ended_at', 'is', null)
+      .union(named.where('ended_at', 'is not', null))
+      .union(people.where('id', 'in', ['', ...ids]))
+      .execute();
+  }
+
+  /** Leaves of people who have been ended only their ids, which their links and keys need. */
+  async blank({ tx, invalidate }: Change, ids: readonly string[], placeholder: string): Promise<void> {
+    const nobody = {
+      address: placeholder,
+      issuer: null,
+      subject: null,
+      groups: '[]',
+      signed_in_at: null,
+      vouched_at: null,
+    };
+    const ended = { suspended: 0, provider_suspended: 0, review_due: 0, ended_at: unixNow() };
+    await tx
+      .updateTable('people')
+      .set({ ...nobody, ...ended })
+      .where('id', 'in', ['', ...ids])
+      .execute();
+    for (const id of ids) invalidate(`person ${id}`);
+  }
+
   async #rename(
     { tx, record, invalidate }: Change,
     row: PersonRow,
-    address: string,
+    proof: Proof,
     holder: PersonRow | undefined,
     origin: Origin,
   ): Promise<void> {
+    const { address } = proof;
     if (holder && holder.id !== row.id) {
       // A row that nobody has signed in as is only a place for a suspension or a SCIM user, which may be this person's.
       const isVacant = holder.signed_in_at === null && holder.address === address;
@@ -117,10 +173,12 @@ export class Accounts {
     await tx.insertInto('former_addresses').values({ address: row.address, person_id: row.id }).execute();
     record({
       event: 'person-renamed',
-      by: { address, tenant: row.tenant },
+      by: { id: row.id, address, tenant: row.tenant },
       origin,
       subject: row.address,
+      subjectId: row.id,
       detail: `now ${address}`,
+      facts: factsOf(proof),
     });
   }
 

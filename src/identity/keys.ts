@@ -85,10 +85,28 @@ export class Keys {
         .executeTakeFirst();
       if (!row) throw new LegateError('not-found', 'You have no such key.');
       if (row[`${how}_at`] !== null) return;
-      await tx.updateTable('signing_keys').set(`${how}_at`, unixNow()).where('id', '=', id).execute();
+      await this.endOne(tx, id, how);
       record({ ...act, event: `key-${how}`, subject: id });
       invalidate(`key ${id}`);
     });
+  }
+
+  async endOne(tx: Queries, id: string, how: 'retired' | 'revoked'): Promise<void> {
+    await tx.updateTable('signing_keys').set(`${how}_at`, unixNow()).where('id', '=', id).execute();
+  }
+
+  /** With a new secret. */
+  async insert(tx: Queries, key: Pick<KeyRow, 'id' | 'person_id' | 'name' | 'held'>): Promise<KeyRow> {
+    const sealed = await this.sealer.seal(newToken(), rowLabel(key));
+    const row = { ...key, sealed, created_at: unixNow(), retired_at: null, revoked_at: null };
+    await tx.insertInto('signing_keys').values(row).execute();
+    return row;
+  }
+
+  /** As a transaction has it, for signing a stored link's statements again. */
+  async secretOf(tx: Queries, id: string): Promise<{ secret: string; personId: string } | undefined> {
+    const row = await tx.selectFrom('signing_keys').selectAll().where('id', '=', id).executeTakeFirst();
+    return row && { secret: await this.sealer.open(row.sealed, rowLabel(row)), personId: row.person_id };
   }
 
   async endAllOf({ tx, invalidate }: Change, people: readonly string[], how: 'retired' | 'revoked'): Promise<void> {
@@ -107,11 +125,8 @@ export class Keys {
       // Two requests can both find no held key; the second uses the first's.
       let row = kind.held ? active.find(({ held }) => held) : undefined;
       if (!row) {
-        const owner = { id: newId(6), person_id: act.by.id };
-        const sealed = await this.sealer.seal(newToken(), rowLabel(owner));
-        row = { ...kind, ...owner, sealed, created_at: unixNow(), retired_at: null, revoked_at: null };
-        await tx.insertInto('signing_keys').values(row).execute();
-        record({ ...act, event: 'key-created', subject: row.id });
+        row = await this.insert(tx, { ...kind, id: newId(6), person_id: act.by.id });
+        record({ ...act, event: 'key-created', subject: row.id, facts: { held: kind.held === 1 } });
       }
       return { ...toView(row), signer: act.by, secret: await this.sealer.open(row.sealed, rowLabel(row)) };
     });

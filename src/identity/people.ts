@@ -1,3 +1,4 @@
+import type { Facts } from '../audit/facts.js';
 import type { Origin } from '../audit/record.js';
 import type { Settings } from '../config/settings.js';
 import type { Cache, Caches } from '../database/caches.js';
@@ -20,6 +21,9 @@ export interface Proof {
   subject: string | null;
   groups: string[] | null;
 }
+
+/** For the record of a sign-in or a recheck. */
+export const factsOf = ({ issuer: iss, subject: sub, groups }: Proof): Facts => ({ account: { iss, sub, groups } });
 
 /** Who does something, and from where. The operator at the command line is nobody. */
 export interface Act<By = Person> {
@@ -147,18 +151,22 @@ export function holderOf(queries: Queries, address: string): Promise<PersonRow |
     .executeTakeFirst();
 }
 
+export function findRow(queries: Queries, id: string): Promise<PersonRow | undefined> {
+  return queries.selectFrom('people').selectAll().where('id', '=', id).executeTakeFirst();
+}
+
 export function rowOf(queries: Queries, id: string): Promise<PersonRow> {
   return queries.selectFrom('people').selectAll().where('id', '=', id).executeTakeFirstOrThrow();
 }
 
 /** An address that has never signed in gets a person now. */
-export async function ensure(tx: Queries, address: string): Promise<PersonRow> {
+export async function ensure(tx: Queries, address: string, id = newId()): Promise<PersonRow> {
   const flags = { suspended: 0, provider_suspended: 0, untied: 0, dormancy: 0, review_due: 0 };
   return (
     (await holderOf(tx, address)) ??
     tx
       .insertInto('people')
-      .values({ id: newId(), address, groups: '[]', ...flags })
+      .values({ id, address, groups: '[]', ...flags })
       .returningAll()
       .executeTakeFirstOrThrow()
   );

@@ -1,4 +1,4 @@
-import { asProvider, type Origin } from '../audit/record.js';
+import { asProvider, type AuditEvent, type Origin } from '../audit/record.js';
 import type { Change, Trail } from '../audit/trail.js';
 import type { Settings } from '../config/settings.js';
 import type { Database, Queries } from '../database/database.js';
@@ -82,11 +82,17 @@ export class Provisioning {
       if (holder) {
         if (row.person_id) change.invalidate(`person ${row.person_id}`);
         Object.assign(row, { person_id: holder.id, tied: 1 });
-        change.record({ ...asProvider(tenant, by.origin), event: 'person-provisioned', subject: holder.address });
       }
       await this.users.save(tx, row, facts?.emails ?? [], !before);
       if (row.person_id && before && (holder ?? !facts)) change.invalidate(`person ${row.person_id}`);
-      if (row.person_id && row.active !== (holder ? 1 : before?.active)) await this.#follow(change, by, row.person_id);
+      const { id: user, external_id, active, person_id } = row;
+      const act = {
+        ...asProvider(tenant, by.origin),
+        facts: { user: { id: user, name, external_id, active, person_id } },
+      };
+      if (holder) change.record({ ...act, event: 'person-provisioned', subject: holder.address, subjectId: holder.id });
+      const isChanged = active !== (holder ? 1 : before?.active) || !facts;
+      if (person_id && isChanged) await this.#follow(change, act, person_id, holder !== undefined);
       return row;
     });
   }
@@ -130,11 +136,15 @@ export class Provisioning {
         });
       await this.groups.change(tx, row.id, added, removed);
 
-      const act = { ...asProvider(tenant, by.origin), subject: `group:${tenant}/${displayName}` };
+      const act = {
+        ...asProvider(tenant, by.origin),
+        subject: `group:${tenant}/${displayName}`,
+        facts: { id: row.id, externalId: row.external_id },
+      };
       if (!before) change.record({ ...act, event: 'group-created' });
       if (isRenamed) change.record({ ...act, event: 'group-renamed', detail: `was ${before.display_name}` });
-      await this.#regroup(change, by, added, `joined ${displayName}`);
-      await this.#regroup(change, by, removed, `left ${displayName}`);
+      await this.#regroup(change, by, row, added, true);
+      await this.#regroup(change, by, row, removed, false);
       await this.#review(change, isRenamed ? present : removed);
       return row;
     });
@@ -149,6 +159,7 @@ export class Provisioning {
         ...asProvider(by.tenant, by.origin),
         event: 'group-deleted',
         subject: `group:${by.tenant}/${display_name}`,
+        facts: { id },
       });
       await this.#review(change, members);
     });
@@ -168,14 +179,22 @@ export class Provisioning {
   }
 
   /** A person is suspended for as long as any of their users is inactive. */
-  async #follow(change: Change, { tenant, origin }: Provisioner, id: string): Promise<void> {
+  async #follow(change: Change, act: Omit<AuditEvent, 'event'>, id: string, isRecorded: boolean): Promise<void> {
     const suspended = await this.users.hasInactive(change.tx, id);
-    if (!(await this.standing.setSuspended(change, id, 'provider', suspended))) return;
     const { address, ended_at } = await rowOf(change.tx, id);
+    const about = { ...act, subject: address, subjectId: id };
+    if (!(await this.standing.setSuspended(change, id, 'provider', suspended))) {
+      if (!isRecorded)
+        change.record({
+          ...about,
+          event: 'person-provisioned',
+          detail: 'their SCIM user changed, and they stay suspended',
+        });
+      return;
+    }
     change.record({
-      ...asProvider(tenant, origin),
+      ...about,
       event: suspended ? 'person-suspended' : 'person-resumed',
-      subject: address,
       source: 'provider',
       detail: ended_at === null ? undefined : 'the account that held it before a reset',
     });
@@ -184,12 +203,25 @@ export class Provisioning {
   async #regroup(
     { tx, record, invalidate }: Change,
     { tenant, origin }: Provisioner,
+    group: ScimGroupRow,
     members: readonly Member[],
-    detail: string,
+    joined: boolean,
   ): Promise<void> {
-    for (const { id, address } of await this.standing.addressesOf(tx, idsOf(members))) {
-      invalidate(`person ${id}`);
-      record({ ...asProvider(tenant, origin), event: 'person-regrouped', subject: address, detail });
+    const people = new Map((await this.standing.addressesOf(tx, idsOf(members))).map((person) => [person.id, person]));
+    const detail = `${joined ? 'joined' : 'left'} ${group.display_name}`;
+    for (const { id: user, person_id } of members) {
+      const person = people.get(person_id ?? '');
+      if (person) invalidate(`person ${person.id}`);
+      // A user who is nobody now may be tied later, and must not then be in the group by a restore.
+      if (person || !joined)
+        record({
+          ...asProvider(tenant, origin),
+          event: 'person-regrouped',
+          subject: person?.address,
+          subjectId: person?.id,
+          detail,
+          facts: { membership: { group: group.id, user, joined } },
+        });
     }
   }
 

@@ -8,7 +8,7 @@ import { explain, hasCode } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
 import type { Accounts } from './accounts.js';
 import { refused } from './claims.js';
-import type { People } from './people.js';
+import { factsOf, type People } from './people.js';
 import type { Answer } from './provider.js';
 import type { Providers } from './providers.js';
 import type { Refreshes } from './refreshes.js';
@@ -80,7 +80,9 @@ export class Rechecks {
           ...asProvider(row.tenant),
           event: 'person-regrouped',
           subject,
+          subjectId: row.person_id,
           detail: `now in ${JSON.stringify(groups)}`,
+          facts: factsOf(proof),
         });
     });
   }
@@ -90,7 +92,13 @@ export class Rechecks {
       if (!(await this.refreshes.markAsked(change.tx, row))) return;
       await this.signOuts.everywhere(change, [row.person_id]);
       const subject = (await this.people.byId(row.person_id))?.address;
-      change.record({ ...asProvider(row.tenant), event: 'person-signed-out', subject, detail: `recheck: ${why}` });
+      change.record({
+        ...asProvider(row.tenant),
+        event: 'person-signed-out',
+        subject,
+        subjectId: row.person_id,
+        detail: `recheck: ${why}`,
+      });
     });
   }
 }

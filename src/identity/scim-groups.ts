@@ -66,6 +66,7 @@ export class ScimGroups {
       await tx
         .insertInto('scim_members')
         .values(chunk.map(({ id }) => ({ group_id, user_id: id })))
+        .onConflict((clash) => clash.doNothing())
         .execute();
     const gone = isIn(
       this.database.engine,

@@ -62,6 +62,40 @@ export class ScimUsers {
     if (row.name === null) await tx.deleteFrom('scim_members').where('user_id', '=', row.id).execute();
   }
 
+  byId(tx: Queries, id: string): Promise<ScimUserRow | undefined> {
+    return tx.selectFrom('scim_users').selectAll().where('id', '=', id).executeTakeFirst();
+  }
+
+  /** Takes a user as a record has it. Another who had its name has been renamed since, which no record says. */
+  async restore(tx: Queries, row: ScimUserRow, emails: readonly string[], isNew: boolean): Promise<void> {
+    const namesakes = tx.updateTable('scim_users').set((user) => ({ name: user.ref('id') }));
+    if (row.name !== null)
+      await namesakes.where('tenant', '=', row.tenant).where('name', '=', row.name).where('id', '<>', row.id).execute();
+    await this.save(tx, row, emails, isNew);
+  }
+
+  /** For an erasure: deletes the users of these people, and those of nobody that have one of these addresses. */
+  async forget(tx: Queries, personIds: readonly string[], addresses: readonly string[]): Promise<void> {
+    const [users, names] = [tx.selectFrom('scim_users').selectAll(), ['', ...addresses]];
+    const mailed = tx.selectFrom('scim_emails').select('user_id').where('email', 'in', names);
+    const theirs = await users
+      .where('person_id', 'in', ['', ...personIds])
+      .union(
+        users
+          .where('person_id', 'is', null)
+          .where((user) => user.or([user('name', 'in', names), user('id', 'in', mailed)])),
+      )
+      .execute();
+    for (const row of theirs)
+      await this.save(
+        tx,
+        { ...row, name: null, external_id: null, content: '{}', active: 0, person_id: null },
+        [],
+        false,
+      );
+    await tx.deleteFrom('scim_emails').where('email', 'in', names).execute();
+  }
+
   async hasAny(tx: Queries, personId: string): Promise<boolean> {
     return (await tiedTo(tx, personId)).length > 0;
   }

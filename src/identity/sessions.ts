@@ -11,7 +11,7 @@ import { newId, newToken, tokenHash } from '../kernel/tokens.js';
 import { toPage, type Page, type PageRequest } from '../sequences/paging.js';
 import type { Accounts } from './accounts.js';
 import { deviceOf } from './device-name.js';
-import type { Act, People, Proof } from './people.js';
+import { factsOf, type Act, type People, type Proof } from './people.js';
 import { cameFrom, type ProviderSession } from './provider-session.js';
 
 /** Someone who has shown who they are, with the one thing that they showed. */
@@ -130,7 +130,7 @@ export class Sessions {
           signed_in_at: now,
           expires_at: now + this.settings.limits.sessionLifetime,
         };
-        change.record({ event: 'sign-in', by: person, origin });
+        change.record({ event: 'sign-in', by: person, origin, facts: factsOf(proof) });
         const id = former && (await this.#giveWay(change, former, person, origin));
         await insert(change, person, { ...signIn, ...place, kind: 'browser' }, id);
       });

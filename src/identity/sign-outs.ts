@@ -78,6 +78,7 @@ export class SignOuts {
           ...asProvider(tenant, origin),
           event: 'person-signed-out',
           subject,
+          subjectId: id,
           detail: 'back-channel logout',
         });
       }

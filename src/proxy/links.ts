@@ -33,9 +33,9 @@ export async function serveLink(ctx: Context, target: Target, origin: Origin, pa
 
   const finding = request.link
     ? shortener.open(request.link, { by: caller?.person, origin })
-    : chains.get(request.code);
+    : chains.getToOpen(request.code);
   const chain = await finding.catch((error: unknown) => {
-    if (!hasCode(error, 'unknown-link', 'bad-signature')) throw error;
+    if (!hasCode(error, 'unknown-link', 'bad-signature', 'revoked')) throw error;
     return gate.refuse({ caller, origin, resource: request.link }, error);
   });
   const resource = resourceOf(request, chain);

@@ -6,7 +6,7 @@ export interface Chore {
   what: string;
   everyMs: number;
   /** True if it should run again at once. */
-  run: () => Promise<unknown>;
+  run: (stopping: AbortSignal) => Promise<unknown>;
 }
 
 /** Runs each chore now and then again and again, none beside itself. The result stops them. */
@@ -15,8 +15,8 @@ export function startChores(chores: readonly Chore[], busy: { count: number }, l
   const repeat = async ({ what, everyMs, run }: Chore): Promise<void> => {
     while (!stopping.signal.aborted) {
       busy.count++;
-      const result = await run().catch((error: unknown) => {
-        log.warn({ error: explain(error) }, `could not ${what}`);
+      const result = await run(stopping.signal).catch((error: unknown) => {
+        if (!stopping.signal.aborted) log.warn({ error: explain(error) }, `could not ${what}`);
         return 'failed';
       });
       busy.count--;

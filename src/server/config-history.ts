@@ -66,15 +66,21 @@ const isSet = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isSealed = (value: unknown): boolean => typeof value === 'string' && value.startsWith(SEALED);
 
+const below = (path: string, key: string): string =>
+  /^[\w-]+$/.test(key) ? `${path}${path && '.'}${key}` : `${path}[${JSON.stringify(key)}]`;
+
+/** Each text in a config, with its place. */
+export function* textsOf(value: unknown, path = ''): Generator<[path: string, text: string]> {
+  if (typeof value === 'string') yield [path, value];
+  else if (Array.isArray(value)) for (const item of value) yield* textsOf(item, path);
+  else if (isSet(value)) for (const [key, item] of Object.entries(value)) yield* textsOf(item, below(path, key));
+}
+
 function* differences(before: unknown, after: unknown, path: string): Generator<string> {
   if (isSet(before) || isSet(after)) {
     const [old, next] = [before, after].map((value) => new Map(Object.entries(isSet(value) ? value : {})));
     for (const key of new Set([...(old?.keys() ?? []), ...(next?.keys() ?? [])]))
-      yield* differences(
-        old?.get(key),
-        next?.get(key),
-        /^[\w-]+$/.test(key) ? `${path}${path && '.'}${key}` : `${path}[${JSON.stringify(key)}]`,
-      );
+      yield* differences(old?.get(key), next?.get(key), below(path, key));
   } else if (Array.isArray(before) || Array.isArray(after)) {
     const [old, next] = [new Set([before ?? []].flat()), new Set([after ?? []].flat())];
     for (const item of next) if (!old.has(item)) yield `${path}: added ${JSON.stringify(item)}`;

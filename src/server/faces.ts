@@ -53,7 +53,7 @@ export type FaceFinder = (ctx: Context, target: Target) => Face | undefined;
 
 /** Says which face a request is for. Mounted in another app, Legate claims only what is surely its own. */
 export function createFaceFinder(
-  { foundation, identity, sharing, transfer }: Layers,
+  { foundation, identity, sharing, transfer, upkeep }: Layers,
   passthrough: Passthrough,
   { standalone, identify }: { standalone: boolean; identify?: Identify },
 ): FaceFinder {
@@ -76,7 +76,7 @@ export function createFaceFinder(
   const forLinks = { ...forFiles, sendToProvider, shortener };
   const forS3 = { settings, credentials, grants, gate, reads, relay, writes, copies, uploads, multipart };
   const forRoutes = { site, database, trail, mailer, webhooks, grants, transfers, existence };
-  const router = createRouter({ ...forLinks, ...identity, ...sharing, ...forRoutes });
+  const router = createRouter({ ...forLinks, ...identity, ...sharing, ...upkeep, ...forRoutes });
   const routes = router.routes();
 
   const serveRoute: Face['serve'] = (ctx, { path, query }) => {

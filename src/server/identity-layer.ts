@@ -2,6 +2,7 @@ import type { Person } from '../delegation/person.js';
 import { Accounts } from '../identity/accounts.js';
 import { Credentials } from '../identity/credentials.js';
 import { DeviceSignIn } from '../identity/device-sign-in.js';
+import { ErasedSuspensions } from '../identity/erased-suspensions.js';
 import { GuestSignIn } from '../identity/guest-sign-in.js';
 import { HostSignIn } from '../identity/host-sign-in.js';
 import { Keys } from '../identity/keys.js';
@@ -28,6 +29,7 @@ export interface Identity {
   peopleSearch: PeopleSearch;
   accounts: Accounts;
   standing: Standing;
+  erasedSuspensions: ErasedSuspensions;
   scimUsers: ScimUsers;
   scimGroups: ScimGroups;
   provisioning: Provisioning;
@@ -44,7 +46,7 @@ export interface Identity {
 }
 
 export function createIdentity(
-  { settings, log, outbound, database, sealer, caches, trail, mailer }: Foundation,
+  { settings, log, outbound, database, sealer, trailKeys, caches, trail, mailer }: Foundation,
   hasLinks: (guest: Person) => Promise<boolean>,
   acceptsSamples: boolean,
 ): Identity {
@@ -53,7 +55,8 @@ export function createIdentity(
   const people = new People(settings, database, caches, scimGroups, listStore);
   const isInvited = async (guest: Person): Promise<boolean> =>
     hasLinks((await people.holdersOf([guest.address])).get(guest.address) ?? guest);
-  const accounts = new Accounts(settings, people, scimUsers);
+  const erasedSuspensions = new ErasedSuspensions(trailKeys);
+  const accounts = new Accounts(settings, people, scimUsers, erasedSuspensions);
   const standing = new Standing(database);
   const providers = new Providers(settings, outbound, acceptsSamples, log);
   const refreshes = new Refreshes(database, sealer);
@@ -63,6 +66,7 @@ export function createIdentity(
   const signInRate = new RateLimit(settings.limits.signInsPerMinute, MINUTE, 'sign-in attempts');
   return {
     ...{ people, listStore, accounts, standing, scimUsers, scimGroups, sessions, credentials, signOuts },
+    erasedSuspensions,
     peopleSearch: new PeopleSearch(settings, database, people, scimGroups),
     provisioning: new Provisioning(settings, database, trail, standing, scimUsers, scimGroups),
     rechecks: new Rechecks(settings, database, trail, log, providers, people, accounts, refreshes, signOuts),

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context, Middleware } from 'koa';
+import { Pace } from '../audit/pace.js';
 import { ConfigError } from '../config/problems.js';
 import type { Config } from '../config/schema.js';
 import { hostTenants } from '../config/tenant.js';
@@ -43,6 +44,8 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
       await layers.close();
       throw error;
     });
+  const { totals, erasures, retention } = layers.upkeep;
+  const paced = (stopping: AbortSignal): Pace => new Pace(layers.foundation.database, stopping);
   const stopChores = startChores(
     [
       { what: 'drop what has run out', everyMs: SWEEP_MS, run: layers.sweep },
@@ -53,6 +56,13 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
       { what: 'mail links that have come to work', everyMs: 10_000, run: () => layers.sharing.invitations.run() },
       { what: 'look for records to post', everyMs: 250, run: () => webhooks.run() },
       { what: 'remind signers', everyMs: 5000, run: () => layers.sharing.reminders.run() },
+      {
+        what: 'keep the totals',
+        everyMs: 5000,
+        run: (stopping) => totals.catchUp(paced(stopping)).then(() => undefined),
+      },
+      { what: 'go on with an erasure', everyMs: 500, run: (stopping) => erasures.run(paced(stopping)) },
+      { what: 'archive old records', everyMs: 5000, run: (stopping) => retention.run(paced(stopping)) },
     ],
     busy,
     log,

@@ -8,6 +8,7 @@ import { Caches } from '../database/caches.js';
 import { Database } from '../database/database.js';
 import { Receipts } from '../database/receipts.js';
 import { Sealer } from '../database/sealer.js';
+import { TrailKeys } from '../database/trail-keys.js';
 import { checkSecrets } from '../database/upkeep.js';
 import { sweepPending } from '../identity/pending.js';
 import { StoredOwners } from '../identity/stored-owners.js';
@@ -21,6 +22,7 @@ import { createIdentity, type Identity } from './identity-layer.js';
 import { createLog } from './log.js';
 import { createSharing, type Sharing } from './sharing-layer.js';
 import { createGateway, createTransfer, type Transfer } from './transfer-layer.js';
+import { createUpkeep, type Upkeep } from './upkeep-layer.js';
 
 // Only `server/` sees these groups. Each part and each face names the few members that it uses.
 
@@ -30,10 +32,12 @@ export interface Foundation {
   outbound: Outbound;
   database: Database;
   sealer: Sealer;
+  trailKeys: TrailKeys;
   caches: Caches;
   receipts: Receipts;
   storedOwners: StoredOwners;
   trail: Trail;
+  webhookStore: WebhookStore;
   webhooks: Webhooks;
   mailer: Mailer;
   outbox: Outbox;
@@ -44,15 +48,16 @@ export interface Layers {
   identity: Identity;
   sharing: Sharing;
   transfer: Transfer;
+  upkeep: Upkeep;
   configHistory: ConfigHistory;
-  /** Drops what has run out. Links and records are kept for good. */
+  /** Drops what has run out. Links are kept for good. */
   sweep: () => Promise<void>;
   close: () => Promise<void>;
 }
 
 /** Builds every part from the config, each layer on those below it. */
-export async function openLayers(config: Config, { acceptsSamples = false } = {}): Promise<Layers> {
-  const foundation = await openFoundation(config);
+export async function openLayers(config: Config, { acceptsSamples = false, patient = false } = {}): Promise<Layers> {
+  const foundation = await openFoundation(config, patient);
   const linkStore = new LinkStore(foundation.database);
   const identity = createIdentity(foundation, ({ names }) => linkStore.hasAnyFor(names), acceptsSamples);
   const meters = new Meters(foundation.database);
@@ -85,13 +90,14 @@ export async function openLayers(config: Config, { acceptsSamples = false } = {}
     await sweepPending(foundation.database);
   };
   const configHistory = new ConfigHistory(foundation.database, foundation.trail, identity.standing, linkStore);
-  return { foundation, identity, sharing, transfer, configHistory, sweep, close };
+  const upkeep = createUpkeep(foundation, identity, sharing, gateway.storage, configHistory);
+  return { foundation, identity, sharing, transfer, upkeep, configHistory, sweep, close };
 }
 
-async function openFoundation(config: Config): Promise<Foundation> {
+async function openFoundation(config: Config, patient: boolean): Promise<Foundation> {
   const outbound = new Outbound(config.limits.outboundTimeout, config.caFile, config.recycleBuffers);
   const sealer = new Sealer(config.secret);
-  const database = await Database.open(config.database, { secureContext: outbound.secureContext });
+  const database = await Database.open(config.database, { patient, secureContext: outbound.secureContext });
   const [settings, storedOwners] = [new Settings(config), new StoredOwners(database)];
   const caches = new Caches(database, async () => settings.useStoredOwners(await storedOwners.all()));
   await Promise.all([checkSecrets(database, sealer), caches.catchUp()]).catch(async (error: unknown) => {
@@ -99,17 +105,20 @@ async function openFoundation(config: Config): Promise<Foundation> {
     throw error;
   });
   const [log, trail] = [createLog(config.logLevel), new Trail(database, caches, config.limits.anonymousRecordsPerDay)];
+  const webhookStore = new WebhookStore(database);
   return {
     settings,
     log,
     outbound,
     database,
     sealer,
+    trailKeys: new TrailKeys(sealer),
     caches,
     storedOwners,
     receipts: new Receipts(database, sealer),
     trail,
-    webhooks: new Webhooks(settings, new WebhookStore(database), trail, outbound, log),
+    webhookStore,
+    webhooks: new Webhooks(settings, webhookStore, trail, outbound, log),
     mailer: new Mailer(config.mail, outbound, settings.brand),
     outbox: new Outbox(database),
   };

@@ -1,14 +1,12 @@
 import { createServer, type Server } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { WebhookView } from '../audit/webhooks.js';
+import { toUnix, unixNow } from '../kernel/time.js';
+import type { Layers } from './layers.js';
 import type { Served } from './middleware.js';
 
 /** Prometheus metrics, on a server of their own. No label holds a person or a key. */
-export function createMetrics(
-  runningTransfers: () => number,
-  webhooks: () => Promise<WebhookView[]>,
-): { server: Server; observe: (served: Served) => void } {
+export function createMetrics(running: () => Layers): { server: Server; observe: (served: Served) => void } {
   const register = new Registry();
   const registers = [register];
   collectDefaultMetrics({ register });
@@ -33,11 +31,19 @@ export function createMetrics(
   const ofHook = (name: string, help: string): Gauge => new Gauge({ name, help, labelNames: ['webhook'], registers });
   const lagRecords = ofHook('legate_webhook_lag_records', 'Records of the trail that a webhook has yet to get past.');
   const lagSeconds = ofHook('legate_webhook_lag_seconds', 'The age of the oldest of those records.');
+  const age = (name: string, help: string): Gauge => new Gauge({ name, help, registers });
+  const overdue = age('legate_archive_overdue_seconds', 'How long the oldest record has been past audit.retention.');
+  const erasing = age('legate_erasure_running_seconds', 'The age of the oldest erasure that has not finished.');
 
   const scrape = async (): Promise<string> => {
-    transfers.set(runningTransfers());
-    // Without the database the lag is not known, and the other metrics matter all the more.
-    const hooks = await Promise.race([webhooks().catch(() => []), sleep(2000, [], { ref: false })]);
+    const { foundation, transfer, upkeep } = running();
+    transfers.set(transfer.transfers.size);
+    // Without the database these are not known, and the other metrics matter all the more.
+    const asking = Promise.all([foundation.webhooks.list(), upkeep.retention.overdue(), upkeep.erasures.list()]);
+    const stored = await Promise.race([asking.catch(() => undefined), sleep(2000, undefined, { ref: false })]);
+    const [hooks = [], overdueSeconds = NaN, erasures] = stored ?? [];
+    overdue.set(overdueSeconds);
+    erasing.set(erasures ? Math.max(0, ...erasures.map(({ startedAt }) => unixNow() - toUnix(startedAt))) : NaN);
     for (const gauge of [lagRecords, lagSeconds]) gauge.reset();
     for (const { name: webhook, lag } of hooks) {
       lagRecords.set({ webhook }, lag.records);

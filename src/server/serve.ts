@@ -26,12 +26,7 @@ export async function listen(server: Server, { host, port }: Config['listen']): 
 
 /** Legate as a server of its own. */
 export async function startServer(config: Config, { acceptsSamples = false } = {}): Promise<RunningServer> {
-  const metrics =
-    config.metrics &&
-    (await import('./metrics.js')).createMetrics(
-      () => layers.transfer.transfers.size,
-      () => layers.foundation.webhooks.list(),
-    );
+  const metrics = config.metrics && (await import('./metrics.js')).createMetrics(() => layers);
   const { layers, handler, close } = await openInstance(config, {
     standalone: true,
     acceptsSamples,

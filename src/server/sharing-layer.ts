@@ -40,6 +40,9 @@ export interface Sharing {
   linkChanges: LinkChanges;
   linkControls: LinkControls;
   linkSearch: LinkSearch;
+  linkStore: LinkStore;
+  meters: Meters;
+  trailSearch: TrailSearch;
   views: LinkViews;
   links: Links;
   lists: Lists;
@@ -63,7 +66,18 @@ export interface Sharing {
 
 export function createSharing(
   { settings, log, database, caches, trail, mailer, outbox, storedOwners }: Foundation,
-  { people, listStore, peopleSearch, accounts, standing, scimUsers, signOuts, sessions, keys }: Identity,
+  {
+    people,
+    listStore,
+    peopleSearch,
+    accounts,
+    standing,
+    scimUsers,
+    signOuts,
+    sessions,
+    keys,
+    erasedSuspensions,
+  }: Identity,
   linkStore: LinkStore,
   meters: Meters,
   look: LookAtContent,
@@ -107,7 +121,7 @@ export function createSharing(
   );
   return {
     ...{ chains, post, notifications, invitations, shortener, views, tree, reach, records },
-    ...{ linkControls, lists, links, linkChanges, linkSearch, requestStore },
+    ...{ linkControls, lists, links, linkChanges, linkSearch, requestStore, linkStore, meters, trailSearch },
     dryRun: new DryRun(people, chains, linkSearch, tree, reach),
     previews: new Previews(chains, linkSearch, views, lists),
     heldLinks: new HeldLinks(database),
@@ -140,6 +154,7 @@ export function createSharing(
       listStore,
       requestStore,
       outbox,
+      erasedSuspensions,
     ),
     strandedLinks: new StrandedLinks(
       settings,

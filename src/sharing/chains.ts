@@ -9,8 +9,8 @@ import type { Person } from '../delegation/person.js';
 import type { Purpose } from '../delegation/question.js';
 import { approvalsNeeded } from '../delegation/ranks.js';
 import { recipientParts } from '../delegation/recipient.js';
-import { badSignature, demand, unknownLink } from '../delegation/refusal.js';
-import { renewalText, signatureHolds } from '../delegation/signature.js';
+import { badSignature, demand, lostLink, unknownLink } from '../delegation/refusal.js';
+import { erasedText, renewalText, signatureHolds } from '../delegation/signature.js';
 import type { Keys } from '../identity/keys.js';
 import type { ListStore } from '../identity/list-store.js';
 import type { People } from '../identity/people.js';
@@ -71,6 +71,13 @@ export class Chains {
     return chain;
   }
 
+  /** For a visitor, whom a link that a restore has lost tells so. */
+  async getToOpen(code: string): Promise<StoredChain> {
+    const chain = isCode(code) ? await this.find(code) : undefined;
+    if (chain) return chain;
+    throw isCode(code) && (await this.linkStore.isLost(code)) ? lostLink() : unknownLink();
+  }
+
   /** The chain, if the decision allows the person this purpose. */
   async getFor(purpose: Purpose, person: Person, code: string): Promise<StoredChain> {
     const chain = await this.get(code);
@@ -113,12 +120,13 @@ export class Chains {
   }
 
   async #build(row: LinkRow): Promise<StoredChain> {
-    const link = parseLinkTarget(`${row.target}&sig=${row.sig}`);
+    const parsed = parseLinkTarget(`${row.target}&sig=${row.sig}`);
+    const link = row.erased ? { ...parsed, code: row.code } : parsed;
     const facts = await this.#facts(link, row);
     const plain = { ...facts, code: row.code, authentic: facts.authentic && link.code === row.code, row };
     const own = row.controls ? withControls(plain, await this.#controlsOf(row.controls)) : plain;
-    // A code covers its `via`, and an adopter signs theirs, so no edit of the table can make a chain loop.
-    const isSound = row.adoption === null ? link.code === row.code : own.authentic;
+    // A code covers its `via`, and an adoption or an erasure signs it, so no edit of the table can make a chain loop.
+    const isSound = row.adoption === null && !row.erased ? link.code === row.code : own.authentic;
     const parent = own.via && isSound ? await this.find(own.via) : undefined;
     const last = { ...own, filename: row.filename ?? parent?.last.filename };
     const { directory, policy } = parent ?? this.direct(link.bucket);
@@ -139,7 +147,7 @@ export class Chains {
     // The statement names the code, which covers the link and its first signature.
     const [text, sig] = adoption
       ? [adoptionText(link.code, adoption), row.adoption_sig ?? '']
-      : [signedText(link), link.sig];
+      : [row?.erased ? erasedText(link) : signedText(link), link.sig];
     const isSigned = signatureHolds(key.secret, text, sig);
     const [expiresAt, startedAt] = [row?.renewed_until ?? link.exp, row?.renewed_at ?? row?.stored_at ?? unixNow()];
     const renewed = Boolean(row?.renewed_until ?? row?.renewed_at);
@@ -151,7 +159,7 @@ export class Chains {
       authentic:
         isSigned &&
         (!renewed || signatureHolds(key.secret, renewalText(link.code, expiresAt, startedAt), row?.renewal_sig ?? '')),
-      revoked: key.state === 'revoked' || Boolean(row?.revoked_at),
+      revoked: key.state === 'revoked' || Boolean(row?.revoked_at) || row?.erased === 1,
       stored: row !== undefined,
       retired: key.state === 'retired',
       recipientReset: row?.recipient_reset === 1,

@@ -1,7 +1,7 @@
 import type { Change, Trail } from '../audit/trail.js';
 import type { Caches } from '../database/caches.js';
 import type { Database } from '../database/database.js';
-import { adoptionOf, adoptionText } from '../delegation/adoption.js';
+import { adoptionOf } from '../delegation/adoption.js';
 import { lastLink } from '../delegation/chain.js';
 import type { ControlChange } from '../delegation/controls.js';
 import { decide } from '../delegation/decide.js';
@@ -9,7 +9,6 @@ import { isCode } from '../delegation/link.js';
 import type { Person } from '../delegation/person.js';
 import type { Purpose, Question } from '../delegation/question.js';
 import { badSignature, refusal, unknownLink } from '../delegation/refusal.js';
-import { renewalText, sign } from '../delegation/signature.js';
 import { isOfferUsable } from '../delegation/stand-ins.js';
 import type { Keys, SigningKey } from '../identity/keys.js';
 import type { Act, People } from '../identity/people.js';
@@ -18,10 +17,11 @@ import { toRfc3339, unixNow } from '../kernel/time.js';
 import type { Chains, StoredChain } from './chains.js';
 import type { Invitations } from './invitations.js';
 import { afterThoseAbove, type LinkControls } from './link-controls.js';
-import type { LinkStore, Renewal } from './link-store.js';
+import { asStored, type LinkStore } from './link-store.js';
 import { inFuture } from './links.js';
 import type { Notifications } from './notifications.js';
 import { rehang } from './rehanging.js';
+import { renewalOf, signedAdoption } from './signed-columns.js';
 import { about, type Alongside } from './shortener.js';
 
 export type LinkAction =
@@ -146,18 +146,24 @@ export class LinkChanges {
     for (const chain of chains) {
       const { code, row } = chain.last;
       const { statement, expiresAt, startedAt, ...kept } = adoptionOf(chain, act.by, unixNow());
-      const adoption = JSON.stringify(statement);
-      const signed = {
-        signer_id: act.by.id,
-        key_id: key.id,
-        adoption,
-        adoption_sig: sign(key.secret, adoptionText(code, adoption)),
-      };
+      const signed = { signer_id: act.by.id, key_id: key.id, ...signedAdoption(key, code, statement) };
       await this.linkStore.adopt(change, code, { ...signed, ...renewalOf(key, code, expiresAt, startedAt) }, kept);
       const above = chain.links.slice(0, chain.links.findIndex((link) => link.code === statement.via) + 1);
       parents.set(row.path, above.at(-1)?.row.path ?? '');
       const links = [...above, { ...chain.last, signer: act.by, adoptedFrom: statement.adoptedFrom }];
-      change.record({ ...act, event: 'link-adopted', ...about({ ...chain, links }), subject: statement.adoptedFrom });
+      change.record({
+        ...act,
+        event: 'link-adopted',
+        ...about({ ...chain, links }),
+        subject: statement.adoptedFrom,
+        subjectId: chain.last.signer.id,
+        facts: {
+          adoption: { statement, key: key.id },
+          dates: { expiresAt, startedAt },
+          controls: asStored(kept.controls),
+          awaits: kept.awaits,
+        },
+      });
     }
     await rehang(change.tx, this.database.engine, parents);
   }
@@ -166,8 +172,9 @@ export class LinkChanges {
     const { by, code } = chain.last;
     const key = await this.keys.find(by);
     if (!key) throw badSignature();
-    await this.linkStore.renew(change, code, renewalOf(key, code, until, unixNow()));
-    change.record({ ...act, event: 'link-renewed', ...about(chain), expiresAt: toRfc3339(until) });
+    const dates = { expiresAt: until, startedAt: unixNow() };
+    await this.linkStore.renew(change, code, renewalOf(key, code, until, dates.startedAt));
+    change.record({ ...act, event: 'link-renewed', ...about(chain), expiresAt: toRfc3339(until), facts: { dates } });
   }
 
   async #offer(change: Change, chains: readonly StoredChain[], to: string | null, act: Act): Promise<void> {
@@ -198,10 +205,6 @@ export class LinkChanges {
     invalidate(subject);
     record({ ...act, event, ...about(chain) });
   }
-}
-
-function renewalOf({ secret }: SigningKey, code: string, renewed_until: number, renewed_at: number): Renewal {
-  return { renewed_until, renewed_at, renewal_sig: sign(secret, renewalText(code, renewed_until, renewed_at)) };
 }
 
 /** Of several, it names the link that was refused, unless that would tell a hidden one from one that does not exist. */

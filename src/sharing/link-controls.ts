@@ -24,7 +24,7 @@ import { unixNow } from '../kernel/time.js';
 import { newId } from '../kernel/tokens.js';
 import type { Chains, StoredChain } from './chains.js';
 import { controlled } from './control-view.js';
-import type { LinkStore } from './link-store.js';
+import { asStored, type LinkStore } from './link-store.js';
 import { about } from './shortener.js';
 
 /** What a link's object holds now, as this manager may see it. */
@@ -61,7 +61,12 @@ export class LinkControls {
     const after = setter(chain, act.by, controls);
     if (isDeepStrictEqual(after, chain.last.controls ?? [])) return;
     await this.linkStore.restrict(change, chain.last.code, { controls: after });
-    change.record({ ...controlled(chain, controls, act.by), ...about(chain), origin: act.origin });
+    change.record({
+      ...controlled(chain, controls, act.by),
+      ...about(chain),
+      origin: act.origin,
+      facts: { controls: asStored(after) },
+    });
   }
 
   /** True if it then waits for nobody else. */
@@ -71,7 +76,7 @@ export class LinkControls {
     const awaits = awaited.filter((control) => !mayApprove(act.by, chain, control)).map(({ id }) => id);
     await this.linkStore.restrict(change, chain.last.code, { awaits });
     const detail = awaits.length > 0 ? 'it waits for another approval' : undefined;
-    change.record({ ...act, event: 'link-approved', ...about(chain), detail });
+    change.record({ ...act, event: 'link-approved', ...about(chain), detail, facts: { awaits } });
     return awaits.length === 0;
   }
 
@@ -89,7 +94,7 @@ export class LinkControls {
     }
     await this.trail.change(async (change) => {
       if (await noteAcceptance(change, person.id, ids))
-        change.record({ ...act, event: 'terms-accepted', ...about(chain), terms });
+        change.record({ ...act, event: 'terms-accepted', ...about(chain), terms, facts: { terms: ids } });
     });
     return chain;
   }

@@ -32,9 +32,13 @@ interface Restrictions {
 const asJson = (list: readonly unknown[] | undefined): string | null | undefined =>
   list && (list.length > 0 ? JSON.stringify(list) : null);
 
-/** What is left out stays as it is. A cap's count is not kept here. */
+/** A cap's count is not kept with it. */
+export const asStored = (controls: readonly Control[]): Control[] =>
+  controls.map((control) => ({ ...control, tally: undefined }));
+
+/** What is left out stays as it is. */
 function columnsOf({ controls, awaits }: Restrictions): Partial<Pick<LinkRow, 'controls' | 'awaits'>> {
-  return { controls: asJson(controls?.map((control) => ({ ...control, tally: undefined }))), awaits: asJson(awaits) };
+  return { controls: asJson(controls && asStored(controls)), awaits: asJson(awaits) };
 }
 
 export type Renewal = Pick<LinkRow, 'renewed_at' | 'renewed_until' | 'renewal_sig'>;
@@ -43,8 +47,25 @@ export type Renewal = Pick<LinkRow, 'renewed_at' | 'renewed_until' | 'renewal_si
 export class LinkStore {
   constructor(private readonly database: Database) {}
 
-  byCode(code: string): Promise<LinkRow | undefined> {
-    return this.database.read.selectFrom('links').selectAll().where('code', '=', code).executeTakeFirst();
+  byCode(code: string, queries = this.database.read): Promise<LinkRow | undefined> {
+    return queries.selectFrom('links').selectAll().where('code', '=', code).executeTakeFirst();
+  }
+
+  /** Whether a restore has lost it. Stored afresh, it would be without its revocation and its controls. */
+  async isLost(code: string): Promise<boolean> {
+    return !!(await this.database.read
+      .selectFrom('lost_links')
+      .select('code')
+      .where('code', '=', code)
+      .executeTakeFirst());
+  }
+
+  async noteLost(tx: Queries, code: string): Promise<void> {
+    await tx
+      .insertInto('lost_links')
+      .values({ code })
+      .onConflict((clash) => clash.doNothing())
+      .execute();
   }
 
   byCodes(codes: readonly string[]): Promise<LinkRow[]> {
@@ -99,6 +120,7 @@ export class LinkStore {
         stored_at: startedAt,
         recipient_reset: 0,
         stranded: 0,
+        erased: 0,
         stored_suspended: Number(signer.suspended),
       })
       .execute();

@@ -5,6 +5,7 @@ import type { PersonRow } from '../database/tables.js';
 import type { Person } from '../delegation/person.js';
 import { isHolder } from '../delegation/recipient.js';
 import type { Accounts } from '../identity/accounts.js';
+import type { ErasedSuspensions } from '../identity/erased-suspensions.js';
 import type { Keys } from '../identity/keys.js';
 import type { ListStore } from '../identity/list-store.js';
 import { ensure, isSuspended, type Act } from '../identity/people.js';
@@ -47,43 +48,60 @@ export class PersonChanges {
     private readonly listStore: ListStore,
     private readonly requestStore: RequestStore,
     private readonly outbox: Outbox,
+    private readonly erasedSuspensions: ErasedSuspensions,
   ) {}
 
   /** Works for an address that has never signed in too, so that it can be suspended beforehand. */
   async apply(action: PersonAction, address: string, act: Act<Person | undefined>): Promise<void> {
     if (!isHolder(address)) throw invalid('Name an address or a service.');
     if (action === 'suspend' && act.by?.names.has(address)) throw invalid('You cannot suspend yourself.');
-    await this.trail.change(async (change) => {
-      const row = await ensure(change.tx, address);
-      // While no account holds an address that was reset, a pardon is for its former accounts.
-      const isVacant = row.signed_in_at === null && !isSuspended(row);
-      if (isVacant && (action === 'resume' || action === 'rebind'))
-        await this.standing.pardonFormer(change, address, action === 'resume' ? 'admin' : 'provider');
-      const subject = action === 'reset' ? address : row.address;
-      const isSuspension = action === 'suspend' || action === 'resume';
-      change.record({ ...act, event: EVENTS[action], subject, source: isSuspension ? 'admin' : undefined });
-
-      if (isSuspension) await this.standing.setSuspended(change, row.id, 'admin', action === 'suspend');
-      else if (action === 'reset') await this.#reset(change, row, address, act);
-      else {
-        await this.#rebind(change, [row.id]);
-        await this.scimUsers.untieInactive(change.tx, [row.id]);
-        await this.standing.setSuspended(change, row.id, 'provider', false);
-      }
-    });
+    await this.trail.change((change) => this.carryOut(change, action, address, act));
     await this.caches.catchUp();
+  }
+
+  async carryOut(change: Change, action: PersonAction, address: string, act: Act<Person | undefined>): Promise<void> {
+    const row = await ensure(change.tx, address);
+    if (action === 'reset') await this.erasedSuspensions.free(change.tx, address);
+    else if (action !== 'suspend')
+      await this.erasedSuspensions.lift(change.tx, address, action === 'resume' ? 'admin' : 'provider');
+    // While no account holds an address that was reset, a pardon is for its former accounts.
+    const isVacant = row.signed_in_at === null && !isSuspended(row);
+    if (isVacant && (action === 'resume' || action === 'rebind'))
+      await this.standing.pardonFormer(change, address, action === 'resume' ? 'admin' : 'provider');
+    const subject = action === 'reset' ? address : row.address;
+    const isSuspension = action === 'suspend' || action === 'resume';
+    change.record({
+      ...act,
+      event: EVENTS[action],
+      subject,
+      subjectId: subject === row.address ? row.id : undefined,
+      source: isSuspension ? 'admin' : undefined,
+    });
+
+    if (isSuspension) await this.standing.setSuspended(change, row.id, 'admin', action === 'suspend');
+    else if (action === 'reset') await this.reset(change, row, address, act);
+    else {
+      await this.#rebind(change, [row.id]);
+      await this.scimUsers.untieInactive(change.tx, [row.id]);
+      await this.standing.setSuspended(change, row.id, 'provider', false);
+    }
   }
 
   /** For a change of provider. Those whom the old one had deactivated stay suspended. Returns how many people it untied. */
   rebindTenant(tenant: string, act: Act<Person | undefined>): Promise<number> {
     return this.trail.change(async (change) => {
-      const ids = await this.accounts.tiedIn(change, tenant);
-      if (ids.length === 0 && !this.settings.directory.domainsOf(tenant))
+      const count = await this.rebindAllOf(change, tenant);
+      if (count === 0 && !this.settings.directory.domainsOf(tenant))
         throw new LegateError('not-found', `There is no tenant "${tenant}" in the config.`);
-      for (const batch of inChunks(ids, BATCH)) await this.#rebind(change, batch);
       change.record({ ...act, event: 'tenant-rebound', subject: tenant });
-      return ids.length;
+      return count;
     });
+  }
+
+  async rebindAllOf(change: Change, tenant: string): Promise<number> {
+    const ids = await this.accounts.tiedIn(change, tenant);
+    for (const batch of inChunks(ids, BATCH)) await this.#rebind(change, batch);
+    return ids.length;
   }
 
   /** Nothing that the former account holds works any more. Its keys are retired, not revoked, so that stored links stand. */
@@ -94,14 +112,19 @@ export class PersonChanges {
   }
 
   /** The links that a person gave end with their keys. Of a former address, only what came with it ends. */
-  async #reset(change: Change, row: PersonRow, address: string, act: Act<Person | undefined>): Promise<void> {
+  async reset(
+    change: Change,
+    row: PersonRow | undefined,
+    address: string,
+    act: Act<Person | undefined>,
+  ): Promise<void> {
     let freed = [address];
-    if (row.address === address) {
+    if (row?.address === address) {
       freed = await this.accounts.end(change, row);
       await this.keys.endAllOf(change, [row.id], 'revoked');
       await this.signOuts.everywhere(change, [row.id]);
       await this.requestStore.dropAllOf(change.tx, row.id);
-    } else {
+    } else if (row) {
       await this.accounts.release(change, row, address);
     }
     for (const each of freed) {

@@ -1,5 +1,15 @@
-import type { AuditRecord } from '../audit/record.js';
-import type { RecordFilter, RecordPaging, RecordPlace, RecordSources, Total, TrailSearch } from '../audit/search.js';
+import { withoutProof, type AuditRecord, type Head } from '../audit/record.js';
+import type { TotalsBy } from '../audit/running-totals.js';
+import type {
+  Coverage,
+  RecordFilter,
+  RecordPage,
+  RecordPaging,
+  RecordPlace,
+  RecordSources,
+  TotalsPage,
+  TrailSearch,
+} from '../audit/search.js';
 import type { Settings } from '../config/settings.js';
 import { allows } from '../delegation/decide.js';
 import type { Person } from '../delegation/person.js';
@@ -7,8 +17,9 @@ import { apartFromLinks } from '../delegation/question.js';
 import { demand } from '../delegation/refusal.js';
 import { scopeOf } from '../delegation/scope.js';
 import { signInEnded, type Caller, type Sessions } from '../identity/sessions.js';
+import { LegateError } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
-import { allOf, MAX_PAGE, type Page, type PageRequest } from '../sequences/paging.js';
+import { allOf, MAX_PAGE, type PageRequest } from '../sequences/paging.js';
 import type { Chains } from './chains.js';
 import { treeAt, treesOf } from './link-search.js';
 
@@ -23,29 +34,38 @@ export class Records {
     private readonly search: TrailSearch,
   ) {}
 
-  async page(reader: Person, query: RecordQuery, paging: RecordPaging): Promise<Page<AuditRecord>> {
+  async page(reader: Person, query: RecordQuery, paging: RecordPaging): Promise<RecordPage> {
     return this.search.page(...(await this.#narrow(reader, query)), paging, (records) =>
       this.#readable(reader, records),
     );
   }
 
-  /** Each page is decided anew, so an export stops once its reader may not have it. */
+  /** For a follower, whose last record is `from`. It is checked last, so that no archive can slip in between. */
+  async pageAfter(reader: Person, query: RecordQuery, from: Head, limit: number): Promise<RecordPage> {
+    const page = await this.page(reader, query, { limit, after: from.seq });
+    await this.search.requireContinuity(from);
+    return page;
+  }
+
+  coverage(period: Pick<RecordFilter, 'since'>): Promise<Coverage> {
+    return this.search.coverage(period);
+  }
+
+  /** Each page is decided anew, so an export stops once its reader may not have it, or an archive overtakes it. */
   all(caller: Caller, query: RecordQuery, from?: number): AsyncIterable<AuditRecord> {
     return allOf(async (after) => {
       const reader = (await this.sessions.again(caller))?.person;
       if (!reader) throw signInEnded();
       demand('enter', apartFromLinks(this.settings.directory, reader), unixNow());
-      return this.page(reader, query, { limit: MAX_PAGE, after: after ? Number(after) : from });
+      const page = await this.page(reader, query, { limit: MAX_PAGE, after: after ? Number(after) : from });
+      if (after && page.archivedUntil)
+        throw new LegateError('trail-diverged', 'Records were archived while they were being exported. Ask again.');
+      return page;
     });
   }
 
   /** The candidates are the answer, unless there are private folders: sums are then kept by key and link, to be sifted. */
-  async totals(
-    reader: Person,
-    query: RecordQuery,
-    by: 'tenant' | 'person' | 'link',
-    paging: PageRequest,
-  ): Promise<Page<Total>> {
+  async totals(reader: Person, query: RecordQuery, by: TotalsBy, paging: PageRequest): Promise<TotalsPage> {
     const { directory } = this.settings;
     const needsSifting = directory.ownership.hasPrivate() && !directory.readsAll(reader);
     const sift = needsSifting ? (row: RecordPlace): Promise<boolean> => this.mayRead(reader, row) : undefined;
@@ -70,7 +90,7 @@ export class Records {
       const { bucket, key, chain } = record;
       if (await this.mayRead(person, { bucket, key, link: chain.at(-1)?.code ?? null })) readable.push(record);
     }
-    return readable;
+    return this.settings.directory.readsAll(person) ? readable : readable.map(withoutProof);
   }
 
   async mayRead(person: Person, { bucket, key, link }: RecordPlace): Promise<boolean> {

@@ -1,4 +1,5 @@
 import type { Readings, ReadScope, Span } from '../audit/readings.js';
+import type { Coverage } from '../audit/search.js';
 import type { Resource } from '../delegation/resource.js';
 import { groupBy } from '../sequences/grouping.js';
 import { allOf, toPage, type Page, type PageRequest } from '../sequences/paging.js';
@@ -27,7 +28,7 @@ export interface ReportRow extends Pick<Reader, 'address' | 'terms' | 'acceptedA
   readings: Reading[];
 }
 
-export interface ReportSummary {
+export interface ReportSummary extends Coverage {
   /** The files that anyone has read. */
   files: Resource[];
   /** For each day with a read, in UTC. */

@@ -93,7 +93,8 @@ export class Reports {
         downloads: joined(theirs).downloads,
         people: theirs.length,
       }));
-    return new Report(this.readings, scope, { title, readers, files: [...files.values()], activity, unlisted });
+    const summary = { files: [...files.values()], activity, unlisted, ...(await this.records.coverage(query)) };
+    return new Report(this.readings, scope, { title, readers, ...summary });
   }
 
   async #subjectOf(viewer: Person, { link, list, bucket, key = '' }: ReportQuery): Promise<Subject> {

@@ -135,7 +135,14 @@ export class Requests {
 
   async #close(change: Change, { row, chain, asker }: Open, how: 'granted' | 'declined', act: Act): Promise<void> {
     if (!(await this.store.close(change.tx, row.id, how))) throw noSuchRequest();
-    change.record({ ...act, event: `request-${how}`, ...about(chain), subject: asker.address });
+    change.record({
+      ...act,
+      event: `request-${how}`,
+      ...about(chain),
+      subject: asker.address,
+      subjectId: asker.id,
+      facts: { id: row.id },
+    });
   }
 
   async #get(id: string, signer: Person): Promise<Open> {

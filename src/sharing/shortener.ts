@@ -6,7 +6,7 @@ import { hopsOf, lastLink, termsOf, type Chain } from '../delegation/chain.js';
 import { allows } from '../delegation/decide.js';
 import type { Link } from '../delegation/link.js';
 import type { Person } from '../delegation/person.js';
-import { badSignature, demand } from '../delegation/refusal.js';
+import { badSignature, demand, lostLink } from '../delegation/refusal.js';
 import type { Act } from '../identity/people.js';
 import { MINUTE, toRfc3339, unixNow } from '../kernel/time.js';
 import { RateLimit } from '../network/rate-limit.js';
@@ -87,8 +87,10 @@ export class Shortener {
 
   async #chainOf(link: Link): Promise<Chain> {
     const stored = await this.chains.find(link.code);
-    if (stored && (stored.last.target !== link.target || stored.last.sig !== link.sig)) throw badSignature();
+    const isAnother = stored?.last.target !== link.target || stored.last.sig !== link.sig;
+    if (stored && isAnother && !stored.last.row.erased) throw badSignature();
     if (stored) return stored;
+    if (await this.linkStore.isLost(link.code)) throw lostLink();
     // Its signer may have signed in on another replica a moment ago.
     await this.caches.catchUp();
     return this.chains.ifStored(link);

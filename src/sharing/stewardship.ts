@@ -89,7 +89,7 @@ export class Stewardship {
         throw new LegateError('too-large', `Stewards can name ${MOST_STORED} owners in all. Name a group.`);
       const named = { id: newId(), bucket, folder, owner, named_by: act.by.address, created_at: unixNow() };
       await this.storedOwners.add(change, named);
-      change.record({ ...act, event: 'owner-named', bucket, key: folder, subject: owner });
+      change.record({ ...act, event: 'owner-named', bucket, key: folder, subject: owner, facts: { id: named.id } });
       return named;
     });
     await this.caches.catchUp();

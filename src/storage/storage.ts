@@ -10,13 +10,21 @@ import { S3Reader } from './s3-reader.js';
 /** The configured buckets, by the names that links use. */
 export class Storage {
   readonly #buckets: () => Map<string, Bucket | undefined>;
+  /** Where `audit.archive` is, which no link can name. */
+  readonly archive: () => Bucket | undefined;
 
   constructor(
     private readonly settings: Settings,
     outbound: Outbound,
   ) {
     this.#buckets = settings.derive(
-      (config) => new Map(Object.keys(config.buckets).map((name) => [name, openBucket(config, name, outbound)])),
+      (config) =>
+        new Map(
+          Object.entries(config.buckets).map(([name, bucket]) => [name, openBucket(config, name, bucket, outbound)]),
+        ),
+    );
+    this.archive = settings.derive(
+      (config) => config.audit && openBucket(config, config.audit.archive.bucket, config.audit.archive, outbound),
     );
   }
 
@@ -33,9 +41,13 @@ export class Storage {
   }
 }
 
-function openBucket({ buckets, storage, limits }: Config, name: string, outbound: Outbound): Bucket | undefined {
-  const config = buckets[name];
-  const backend = config && storage[config.storage];
+function openBucket(
+  { storage, limits }: Config,
+  name: string,
+  config: Pick<Config['buckets'][string], 'storage' | 'name' | 'region' | 'kmsKeyId'>,
+  outbound: Outbound,
+): Bucket | undefined {
+  const backend = storage[config.storage];
   if (!backend) return undefined;
   const { name: stored = name, region = backend.region, kmsKeyId } = config;
   if (backend.directory) return new DirectoryBucket(backend.directory, stored);

@@ -108,7 +108,7 @@ export class Caps {
     await this.#add(change, unpaid, 1);
     for (const meter of metersOf(unpaid)) await this.meters.noteRead(change.tx, meter, personId, key, now + PAID_FOR);
     for (const { meter, tally } of caps) paid.set(`${meter} ${reading}`, tally?.paid?.get(reading) ?? now + PAID_FOR);
-    change.record(event);
+    change.record(unpaid.length > 0 ? { ...event, facts: { meters: metersOf(unpaid) } } : event);
     return undefined;
   }
 

@@ -1,11 +1,11 @@
 import { DAY, toRfc3339, toUnix, unixNow } from '../kernel/time.js';
 import type { ReportSummary } from '../sharing/report.js';
 import { counted } from '../text/display.js';
-import { html, type Content } from '../text/html.js';
+import type { Content } from '../text/html.js';
+import { barPlot } from './bar-plot.js';
 
 const FEWEST_BARS = 14;
 const MOST_BARS = 90;
-const HEIGHT = 100;
 
 const dayOf = (index: number): string => toRfc3339(index * DAY).slice(0, 10);
 
@@ -22,20 +22,10 @@ export function activityPlot(activity: ReportSummary['activity'], until = new Da
     sums[bar] = (sums[bar] ?? 0) + downloads;
   }
   const most = Math.max(...sums);
-  const bars = sums.map((sum, bar) => {
-    const height = Math.max((sum / most) * HEIGHT, 2);
-    const title = `${width > 1 ? 'From ' : ''}${dayOf(start + bar * width)}: ${counted(sum, 'download')}`;
-    return (
-      sum > 0 &&
-      html`<rect x="${bar + 0.1}" y="${HEIGHT - height}" width="0.8" height="${height}"><title>${title}</title></rect>`
-    );
-  });
+  const bars = sums.map((value, bar) => ({
+    value,
+    title: `${width > 1 ? 'From ' : ''}${dayOf(start + bar * width)}: ${counted(value, 'download')}`,
+  }));
   const caption = `Downloads ${width > 1 ? `in each ${width} days` : 'each day'}, in UTC. The highest bar is ${most.toLocaleString('en')}.`;
-  return html`<figure class="card plot">
-    <figcaption class="hint">${caption}</figcaption>
-    <svg role="img" aria-label="${caption}" viewBox="0 0 ${sums.length} ${HEIGHT}" preserveAspectRatio="none">
-      ${bars}
-    </svg>
-    <p class="hint"><span>${dayOf(start)}</span><span>${dayOf(end)}</span></p>
-  </figure>`;
+  return barPlot(caption, bars, [dayOf(start), dayOf(end)]);
 }

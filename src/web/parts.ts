@@ -164,6 +164,13 @@ export function table(columns: string[], rows: Content[][]): Html {
   </div>`;
 }
 
+export function archivedNote(archivedUntil: string | null): Content {
+  return (
+    archivedUntil &&
+    html`<p class="notice">The records up to ${when(archivedUntil)} are archived, and are left out.</p>`
+  );
+}
+
 export function more(href: string | null | false, label = 'Next page'): Content {
   return href && html`<p class="more"><a class="button" href="${href}">${label}</a></p>`;
 }

@@ -82,7 +82,7 @@ async function peoplePage(visit: SignedInVisit, parts: PeoplePageParts): Promise
         placeholder="Address starts with"
       /><button>Search</button>
     </form>
-    ${rows.length > 0 ? table(['Address', 'Tenant', 'Vouched for', '.Actions'], rows) : [empty('Nobody matches', 'People show here once they have signed in.'), stranger && button(stranger, 'suspend', `Suspend ${stranger} beforehand`, `Nobody has signed in here as ${stranger}. Check the spelling: a mistyped address stops nobody. Suspend it all the same?`)]}
+    ${rows.length > 0 ? table(['Address', 'Tenant', 'Vouched for', '.Actions'], rows) : [empty('Nobody matches', 'People show here once they have signed in.'), stranger && button(stranger, 'suspend', `Suspend ${stranger} beforehand`, `Nobody has signed in here as ${stranger}. Check the spelling: a mistyped address stops nobody. Suspend it all the same?`), stranger && html`<p><a href="${url(`${personPath(stranger)}/erase`)}">Erase this address from links and records…</a></p>`]}
     ${more(next && url('/_/people', { q, after: next }))}`;
   return { title: 'People', section: '/_/people', body };
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { hasEnded } from '../delegation/chain.js';
+import { isAddress } from '../delegation/recipient.js';
 import { receives } from '../delegation/relations.js';
 import * as fields from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
@@ -76,7 +77,8 @@ async function personPage(
   };
   const actions = html`<a class="button" href="${url('/_/trail', { actor: address })}">What they did</a>
     <a class="button" href="${url('/_/trail', { subject: address })}">What was done to them</a>
-    ${sent > 0 && html`<a class="button" href="${url('/_/handover', { from: address })}">Hand over their links…</a>`}`;
+    ${sent > 0 && html`<a class="button" href="${url('/_/handover', { from: address })}">Hand over their links…</a>`}
+    ${!caller.person.names.has(address) && isAddress(address) && html`<a class="button danger" href="${url(`${personPath(address)}/erase`)}">Erase…</a>`}`;
   const body = html`${heading(address, standingOf(profile), actions)}
     <section class="card">
       <p>

@@ -8,7 +8,7 @@ import { counted, listed } from '../text/display.js';
 import { html, type Content } from '../text/html.js';
 import { activityPlot } from './activity-plot.js';
 import { fieldsOf, type Pages } from './page-routes.js';
-import { empty, heading, more, when, who } from './parts.js';
+import { archivedNote, empty, heading, more, when, who } from './parts.js';
 
 const PEOPLE = 100;
 const FILES = 25;
@@ -25,7 +25,7 @@ export function addReportPage(pages: Pages, { reports }: ReportPageParts): void 
   pages.signedIn('get', '/_/report', async (visit) => {
     const { row, column, ...query } = fieldsOf(visit, reportFields);
     const report = await reports.open(visit.act.by, query);
-    const { files, activity, unlisted } = report.summary;
+    const { files, activity, unlisted, archivedUntil } = report.summary;
     const shown = files.slice(column, column + FILES);
     const idle = report.readers.filter((reader) => !hasRead(reader));
     const inOrder = [...report.readers.filter(hasRead), ...idle];
@@ -51,6 +51,7 @@ export function addReportPage(pages: Pages, { reports }: ReportPageParts): void 
           as far as you may see their records${(query.since ?? query.until) && ' and within the chosen period'}.`,
         html`<a class="button" href="${visit.url('/_/api/v1/report/export', same)}">Download as CSV</a>`,
       )}
+      ${archivedNote(archivedUntil)}
       <ul class="plain figures">
         ${figures.map((figure) => figure && html`<li class="card"><strong>${figure[0]}</strong> ${figure[1]}</li>`)}
       </ul>

@@ -4,6 +4,7 @@ import { addAdoptionPages, type AdoptionPageParts } from './adoption.js';
 import { addAssets } from './assets.js';
 import { addControlPages, type ControlPageParts } from './controls.js';
 import { addDevicePages, type DevicePageParts } from './device.js';
+import { addErasurePages, type ErasurePageParts } from './erasure.js';
 import { addFilePages, type FilePageParts } from './files.js';
 import { addGuestPages, type GuestPageParts } from './guests.js';
 import { addKeyPages, type KeyPageParts } from './keys.js';
@@ -22,6 +23,7 @@ import { SentForms } from './sent-forms.js';
 import { addSharePages, type SharePageParts } from './share.js';
 import { addSignInPages, type SignInPageParts } from './sign-in.js';
 import { addTrailPage, type TrailPageParts } from './trail.js';
+import { addUsagePage, type UsagePageParts } from './usage.js';
 import { addWaitingPages } from './waiting.js';
 import { addWebhookPages, type WebhookPageParts } from './webhooks.js';
 
@@ -44,6 +46,8 @@ export type WebParts = DevicePageParts &
   PersonPageParts &
   ProviderLogoutParts &
   WebhookPageParts &
+  UsagePageParts &
+  ErasurePageParts &
   TrailPageParts & { receipts: Receipts };
 
 export function addWebRoutes(router: Router, parts: WebParts): void {
@@ -69,7 +73,9 @@ export function addWebRoutes(router: Router, parts: WebParts): void {
     addPersonPages,
     addAdoptionPages,
     addOwnerPages,
+    addErasurePages,
     addTrailPage,
+    addUsagePage,
     addWebhookPages,
   ]) {
     add(pages, parts);

@@ -7,7 +7,7 @@ import type { LegateError } from '../kernel/errors.js';
 import type { Chains } from '../sharing/chains.js';
 import { html, type Content } from '../text/html.js';
 import { fieldsOf, filteredList, orFormAgain, type Pages, type SignedInVisit } from './page-routes.js';
-import { alert, empty, field, heading, more } from './parts.js';
+import { alert, archivedNote, empty, field, heading, more } from './parts.js';
 import { readPlace } from './pasted-place.js';
 import { recordTable, type RecordTableParts } from './record-table.js';
 
@@ -76,10 +76,15 @@ async function toQuery(visit: SignedInVisit, parts: TrailPageParts): Promise<Fil
 async function results(visit: SignedInVisit, parts: TrailPageParts): Promise<Content> {
   const query = parseInput(recordFilters, await toQuery(visit, parts));
   const { after } = fieldsOf(visit, z.object({ after: fields.seq.optional() }));
-  const { items, next } = await parts.records.page(visit.caller.person, query, { limit: 100, order: 'desc', after });
+  const { items, next, archivedUntil } = await parts.records.page(visit.caller.person, query, {
+    limit: 100,
+    order: 'desc',
+    after,
+  });
   return [
     items.length > 0 ? await recordTable(items, parts) : empty('No record matches', 'Try fewer filters.'),
     more(next && visit.url('/_/trail', { ...typedFilters(visit), after: next }), 'Older records'),
+    !next && archivedNote(archivedUntil),
   ];
 }
 

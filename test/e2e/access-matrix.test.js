@@ -118,6 +118,9 @@ const MATRIX = [
   ['POST /_/auth/logout/:tenant', all(400)],
   ...['suspend', 'resume', 'rebind', 'reset'].map((action) => [`POST /_/api/v1/people/:address/${action}`, ADMIN(204)]),
   ['POST /_/api/v1/tenants/:tenant/rebind', ADMIN(204)],
+  ['GET /_/api/v1/people/:address/erasure', ADMIN(200)],
+  ['POST /_/api/v1/people/:address/erase', ADMIN(200)],
+  ['GET /_/api/v1/erasures', ADMIN(200)],
   ...['api/v1/webhooks', 'webhooks'].flatMap((path) => [
     [`GET /_/${path}`, ADMIN(200)],
     [`POST /_/${path}/:name/test`, ADMIN(404)],
@@ -188,6 +191,9 @@ const MATRIX = [
   ['GET /_/people/:address', ADMIN(200)],
   ['GET /_/people/:address/reset', ADMIN(200)],
   ['GET /_/people', ADMIN(200)],
+  ['GET /_/people/:address/erase', ADMIN(200)],
+  ['POST /_/people/:address/erase', ADMIN(200)],
+  ['GET /_/usage', signedIn(403, { admin: 200, auditor: 200 })],
   ['POST /_/people', ADMIN(303), () => ({ change: 'resume', address: 'zed@partner.example' })],
   ['POST /_/auth/logout', all(303)],
 ];

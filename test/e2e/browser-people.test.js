@@ -104,3 +104,29 @@ test.serial(
     t.is(await w.carol.tries(link.url), '403 not-owner');
   },
 );
+
+test.serial('an admin sees usage as plots, and erases a person after seeing what will go', async (t) => {
+  const tab = await open(w.ops, '/_/usage');
+  await shows(t, tab, 'Nothing has been downloaded yet');
+  const link = await w.bob.passOn(await w.dana.share('dana/plan.txt', w.bob), w.carol);
+  await w.carol.fetch(link.url);
+  await tab.reload();
+  await shows(t, tab, 'The highest bar is 1 download', 'usage');
+  await go(tab, 'link', /^\w+ 20\d\d$/);
+  await shows(t, tab, /By tenant, in \w+ 20/);
+
+  await tab.goto(`${w.url}/_/people/${w.dana.email}/erase`);
+  await shows(t, tab, 'The config names them');
+  t.is(await tab.getByRole('button', { name: 'Erase' }).count(), 0);
+  await tab.goto(`${w.url}/_/people/${w.bob.email}`);
+  await go(tab, 'link', 'Erase…');
+  await shows(t, tab, '2 links will end for good', 'erase');
+  await shows(t, await open(w.alice, `/_/people/${w.bob.email}/erase`), 'You are signed in as alice');
+  await go(tab, 'button', 'Erase', 2);
+  await shows(t, tab, 'stands in their place', 'erased');
+  await tab.reload();
+  await go(tab, 'link', 'See its records');
+  await shows(t, tab, 'Erasure finished', 'erasure-records');
+  t.is((await w.ops.records({ event: 'person-erased' })).length, 1);
+  t.is(await w.carol.tries(link.url), '410 revoked');
+});

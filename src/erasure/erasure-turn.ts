@@ -1,0 +1,134 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Pace } from '../audit/pace.js';
+import { NO_REQUEST } from '../audit/record.js';
+import type { RunningTotals } from '../audit/running-totals.js';
+import type { Change, Trail } from '../audit/trail.js';
+import type { Database } from '../database/database.js';
+import { lastNumber } from '../database/ordered-search.js';
+import type { ErasureRow } from '../database/tables.js';
+import type { TrailKeys } from '../database/trail-keys.js';
+import { unixNow } from '../kernel/time.js';
+import { newId } from '../kernel/tokens.js';
+import { counted } from '../text/display.js';
+import type { ErasureStore } from './erasure-store.js';
+import type { Redactor } from './redactor.js';
+import type { TableErasure } from './table-erasure.js';
+import { candidates, eraseRecords, MOST_IN_A_VOUCHER } from './trail-erasure.js';
+
+/** How long a process that was killed keeps the others from an erasure. */
+const HELD_SECONDS = 15;
+const RECORDS_IN_A_STEP = 10_000;
+/** By then their transfers are cut on every replica (law 4), and have left their last records. */
+const SETTLED_MS = 2500;
+
+export interface TurnParts {
+  database: Database;
+  trail: Trail;
+  keys: TrailKeys;
+  store: ErasureStore;
+  tables: TableErasure;
+  totals: RunningTotals;
+}
+
+/** Another process has taken the erasure over, or has finished it. */
+export class TakenOver extends Error {}
+
+/** One process's turn at an erasure. Each step notes how far it has come, so any process can go on from there. */
+export class ErasureTurn {
+  readonly #holder = newId();
+  #heldUntil = 0;
+
+  constructor(
+    private readonly parts: TurnParts,
+    private row: ErasureRow,
+    private readonly redactor: Redactor,
+    private readonly pace: Pace,
+  ) {}
+
+  /** It returns how many records the erasure has changed. */
+  async run(): Promise<number> {
+    const { database, tables, totals, store } = this.parts;
+    const { subject, placeholder } = this.redactor;
+    const settling = sleep(this.row.last === null ? SETTLED_MS : 0);
+    await this.#step(() => Promise.resolve({}), this.row.holder);
+    const rest = (): Promise<void> => this.#rest();
+    if (this.row.reached < 0) {
+      const write = (work: (change: Change) => Promise<unknown>): Promise<void> =>
+        this.#step((change) => work(change).then(() => ({}))).then(rest);
+      await tables.run(this.redactor, { read: database.scan, write, rest });
+      await this.#step(() => Promise.resolve({ reached: 0 }));
+    }
+    await this.#throughTrail();
+    await settling;
+    await this.#throughTrail();
+    const uses = database.scan
+      .selectFrom('last_uses')
+      .select('link')
+      .where('actor', 'in', ['', ...subject.addresses])
+      .limit(1000);
+    for (let rows = await uses.execute(); rows.length > 0; rows = await uses.execute()) {
+      const links = rows.map(({ link }) => link);
+      await this.#step(({ tx }) =>
+        tx
+          .updateTable('last_uses')
+          .set({ actor: placeholder })
+          .where('link', 'in', links)
+          .execute()
+          .then(() => ({})),
+      );
+    }
+    await this.#step(({ tx }) => totals.rename(tx, subject.addresses, placeholder).then(() => ({})));
+    await database.clearDeleted(rest);
+    await this.#step(async ({ tx, record }) => {
+      await store.remove(tx, placeholder);
+      record({
+        event: 'erasure-finished',
+        origin: NO_REQUEST,
+        subject: placeholder,
+        detail: `${counted(this.row.changed, 'record')} changed`,
+      });
+      return {};
+    });
+    return this.row.changed;
+  }
+
+  async #throughTrail(): Promise<void> {
+    const { database, keys } = this.parts;
+    const end = this.row.last ?? (await lastNumber(database.scan, 'audit'));
+    const first = await database.scan.selectFrom('audit').select('seq').orderBy('seq').limit(1).executeTakeFirst();
+    let found: number[] = [];
+    for (let after = Math.max(this.row.reached, (first?.seq ?? 1) - 1); after < end; await this.#rest()) {
+      const last = Math.min(after + RECORDS_IN_A_STEP, end);
+      found = [...found, ...(await candidates(database.scan, this.redactor, after, last))].slice(0, MOST_IN_A_VOUCHER);
+      const isFull = found.length === MOST_IN_A_VOUCHER;
+      const reached = (after = isFull ? Math.max(...found) : last);
+      if (!isFull && after < end) continue;
+      const seqs = found.splice(0);
+      await this.#step(async (change) => ({
+        reached,
+        changed: this.row.changed + (seqs.length > 0 ? await eraseRecords(change, seqs, this.redactor, keys) : 0),
+      }));
+    }
+  }
+
+  async #rest(): Promise<void> {
+    await this.pace.rest();
+    if (unixNow() > this.#heldUntil - HELD_SECONDS / 2) await this.#step(() => Promise.resolve({}));
+  }
+
+  async #step(
+    work: (change: Change) => Promise<Partial<ErasureRow>>,
+    holder: string | null = this.#holder,
+  ): Promise<void> {
+    const { trail, store } = this.parts;
+    const held_until = unixNow() + HELD_SECONDS;
+    this.row = await trail.change(async (change) => {
+      const row = (await store.all(change.tx)).find(({ id }) => id === this.row.id);
+      if (row?.holder !== holder) throw new TakenOver('Another process has taken this erasure over.');
+      const news = { ...(await work(change)), holder: this.#holder, held_until };
+      await store.update(change.tx, row.id, news);
+      return { ...row, ...news };
+    });
+    this.#heldUntil = held_until;
+  }
+}

@@ -1,0 +1,4 @@
+import test from 'ava';
+import { archiveSuite } from './archive-suite.js';
+
+archiveSuite(test, 'postgres');

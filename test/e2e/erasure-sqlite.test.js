@@ -1,0 +1,4 @@
+import test from 'ava';
+import { erasureSuite } from './erasure-suite.js';
+
+erasureSuite(test, 'sqlite');
