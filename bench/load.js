@@ -28,7 +28,7 @@ export async function small({ urls, cookie, origins = [new URL(urls[0]).origin] 
     function request() at = at % #made + 1; return made[at] end
     function done(all, latency)
       local e = all.errors
-      print(string.format("[%d,%d,%d,%d,%d]", all.requests, all.duration, all.bytes, latency:percentile(99), e.connect + e.read + e.write + e.status + e.timeout))
+      print(string.format("[%d,%d,%d,%d,%d,%d]", all.requests, all.duration, all.bytes, latency:percentile(99), latency.max, e.connect + e.read + e.write + e.status + e.timeout))
     end`,
   );
   const runs = origins.map(async (origin) => {
@@ -44,16 +44,17 @@ export async function small({ urls, cookie, origins = [new URL(urls[0]).origin] 
       script,
       origin,
     ]);
-    const [requests, micros, bytes, p99, errors] = JSON.parse(out.trim().split('\n').at(-1));
+    const [requests, micros, bytes, p99, most, errors] = JSON.parse(out.trim().split('\n').at(-1));
     // A redirect to sign-in is no error to wrk, but it is too short.
     if (errors > 0 || !(bytes / requests > SMALL && bytes / requests < SMALL + 2048))
       throw new Error(`Wrong answers from ${origin}:\n${out}`);
-    return { requests, rate: requests / (micros / 1e6), p99: p99 / 1000 };
+    return { requests, rate: requests / (micros / 1e6), p99: p99 / 1000, most: most / 1000 };
   });
   return (await Promise.all(runs)).reduce((a, b) => ({
     requests: a.requests + b.requests,
     rate: a.rate + b.rate,
     p99: Math.max(a.p99, b.p99),
+    most: Math.max(a.most, b.most),
   }));
 }
 

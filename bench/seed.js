@@ -10,9 +10,13 @@ const BATCH = 500;
  * Fills a database directly, far faster than the API would, with links and records that hold. Alice signs `links`
  * links over 1,000 folders. Bob passes the first one on `tree` times. The records are downloads, by 1,000 people.
  */
-export async function seed(world, { links, tree = 0, records }) {
+export async function seed(world, size) {
   const keys = { alice: await world.alice.must('POST', '/keys', {}), bob: await world.bob.must('POST', '/keys', {}) };
-  const database = await Database.open(world.config.database, { patient: true });
+  return fill(world, await Database.open(world.config.database, { patient: true }), keys, size);
+}
+
+/** It writes only the first release's columns, and closes the database. */
+export async function fill(world, database, keys, { links, tree = 0, records }) {
   const people = await database.read.selectFrom('people').selectAll().execute();
   const idOf = (who) => people.find(({ address }) => address === world[who].email).id;
   const now = Math.floor(Date.now() / 1000);
@@ -23,11 +27,11 @@ export async function seed(world, { links, tree = 0, records }) {
     if (!statements.has(name)) statements.set(name, tx.insertInto(table).values(rows).compile().sql);
     return tx.executeQuery(CompiledQuery.raw(statements.get(name), rows.flatMap(Object.values)));
   };
-  const inBatches = async (count, fill) => {
+  const inBatches = async (count, write) => {
     for (let start = 0; start < count; start += BATCH * 40) {
       await database.write(async (tx) => {
         for (let at = start; at < Math.min(start + BATCH * 40, count); at += BATCH) {
-          await fill(
+          await write(
             tx,
             Array.from({ length: Math.min(BATCH, count - at) }, (_, offset) => at + offset),
           );
@@ -62,7 +66,6 @@ export async function seed(world, { links, tree = 0, records }) {
         key_id: keys[who].id,
         stored_at: now,
         watched: 0,
-        recipient_reset: 0,
       };
     });
     await insert(tx, 'links', rows);
