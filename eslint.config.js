@@ -15,7 +15,7 @@ const ROWS = [
   ['sharing'],
   ['identity'],
   ['audit'],
-  ['storage', 'database', 'mail'],
+  ['storage', 'database', 'mail', 'scanner'],
   ['config', 'network'],
   ['delegation', 'sigv4'],
   ['kernel', 'text', 'sequences'],

@@ -13,8 +13,10 @@ export function printPolicy({ config: file, storage: only }: PolicyFlags): void 
   const buckets = Object.entries(config.buckets).flatMap(([shown, bucket]) => {
     const backend = config.storage[bucket.storage];
     if (!backend || backend.directory || (only !== undefined && only !== bucket.storage)) return [];
-    const { storage, name = shown, region = backend.region, kmsKeyId, policy } = bucket;
-    return [{ storage, name, region, kmsKeyId, can: policy.can, endpoint: backend.endpoint }];
+    const { storage, name = shown, region = backend.region, kmsKeyId, policy, scan } = bucket;
+    return [
+      { storage, name, region, kmsKeyId, can: policy.can, endpoint: backend.endpoint, isScanned: scan !== undefined },
+    ];
   });
   if (buckets.length === 0)
     throw new UsageError(

@@ -51,6 +51,7 @@ const PAGES: Partial<Record<ErrorCode, [heading: string, advice?: string]>> = {
   'no-such-object': ['The file is not there', 'The link itself is good. Ask the sender where the file went.'],
   'not-found': ['There is nothing here'],
   archived: ['This file is archived'],
+  infected: ['This file was refused'],
   'rate-limited': ['Please slow down'],
   'invalid-request': ['Something is not right', 'Go back and try again.'],
 };
@@ -65,10 +66,12 @@ const S3_ERRORS: Partial<Record<ErrorCode, [status: number, code: string]>> = {
   'name-clash': [409, 'NameClash'],
   'precondition-failed': [412, 'PreconditionFailed'],
   'range-not-satisfiable': [416, 'InvalidRange'],
+  infected: [422, 'Infected'],
   internal: [500, 'InternalError'],
   'not-implemented': [501, 'NotImplemented'],
   'storage-denied': [502, 'InternalError'],
   'storage-unavailable': [502, 'ServiceUnavailable'],
+  'scanner-unavailable': [502, 'ServiceUnavailable'],
   'rate-limited': [503, 'SlowDown'],
   'database-unavailable': [503, 'ServiceUnavailable'],
 };

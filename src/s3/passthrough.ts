@@ -3,13 +3,13 @@ import type { Context } from 'koa';
 import type { Origin } from '../audit/record.js';
 import type { Settings } from '../config/settings.js';
 import { breakConnection } from '../http/connection.js';
-import { invalid } from '../kernel/errors.js';
+import { invalid, LegateError } from '../kernel/errors.js';
 import type { Outbound } from '../network/outbound.js';
 import { PassthroughClient } from './passthrough-client.js';
 import { answerHeaders, requestHeaders, trailers } from './passthrough-headers.js';
 
-/** MinIO's admin, metrics and cluster routes, however a path is spelled to get there. */
-function reachesMinioRoutes(path: string): boolean {
+/** What a server may take for a path's first segment, however it is spelled. */
+function firstSegments(path: string): string[] {
   const segments = path
     .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
     .split(/[/\\]/)
@@ -19,8 +19,11 @@ function reachesMinioRoutes(path: string): boolean {
     if (segment === '..') resolved.pop();
     else resolved.push(segment);
   }
-  return [segments[0], resolved[0]].some((first) => first?.trim().toLowerCase() === 'minio');
+  return [segments[0], resolved[0]].map((first = '') => first.trim().toLowerCase());
 }
+
+/** MinIO's admin, metrics and cluster routes. */
+const reachesMinioRoutes = (path: string): boolean => firstSegments(path).includes('minio');
 
 /** Forwards S3 requests that are not Legate's own, exactly as they were signed and without Legate's credential. */
 export class Passthrough {
@@ -47,6 +50,10 @@ export class Passthrough {
 
   async forward(ctx: Context, endpoint: string, origin: Origin): Promise<void> {
     const { req, res } = ctx;
+    if (this.#goesRoundScanner(ctx)) {
+      const message = 'Uploads to this bucket are scanned for viruses, so they need an access key from this service.';
+      throw new LegateError('not-permitted', message);
+    }
     if (req.headers.trailer && !req.headers['transfer-encoding'])
       throw invalid('Only a chunked body can have trailers.');
     const answer = await this.#client.send(ctx, new URL(endpoint), requestHeaders(req, origin.ip ?? 'unknown'));
@@ -61,6 +68,19 @@ export class Passthrough {
     } catch {
       breakConnection(req.socket);
     }
+  }
+
+  /** A bucket can be named in the path or in the host, and a form's POST stores an object too. */
+  #goesRoundScanner({ method, originalUrl, req }: Context): boolean {
+    if (['GET', 'HEAD', 'OPTIONS', 'DELETE'].includes(method)) return false;
+    const [, authority = '', path = ''] = /^(?:https?:\/\/([^/?]*))?([^?]*)/i.exec(originalUrl) ?? [];
+    const hosts = [authority, req.headers.host ?? ''].map((host) => host.toLowerCase());
+    // Legate's own host may begin with a bucket's name by chance.
+    const others = hosts.filter((host) => host !== new URL(this.settings.site.origin).host);
+    return Object.entries(this.settings.config.buckets).some(([shown, { scan, name = shown }]) => {
+      const stored = name.toLowerCase();
+      return scan && (firstSegments(path).includes(stored) || others.some((host) => host.startsWith(`${stored}.`)));
+    });
   }
 
   close(): void {

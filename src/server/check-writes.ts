@@ -3,7 +3,8 @@ import { hasCode } from '../kernel/errors.js';
 import { newId } from '../kernel/tokens.js';
 import { bytesOf } from '../storage/body-stream.js';
 import type { Bucket, Description, Payload } from '../storage/bucket.js';
-import { notVerified, ok, type Result } from './finding.js';
+import { HELD_FOLDER } from '../storage/reserved.js';
+import { fault, notVerified, ok, type Result } from './finding.js';
 
 const CONTENT = Buffer.from('A probe from "legate check --write". It is safe to delete.\n');
 const DESCRIPTION: Description = { headers: { 'content-type': 'text/plain' }, metadata: {} };
@@ -27,13 +28,32 @@ export async function checkWrites(bucket: Bucket, can: string): Promise<Result> 
       'Upload a file through Legate, or allow s3:DeleteObject while you check.',
     );
   }
+  await storeAndRemove(bucket, key);
+  return ok('Legate wrote a probe object, read it back and removed it');
+}
+
+/** Tries the place where parts wait for a scanner. */
+export async function checkHolding(bucket: Bucket): Promise<Result> {
+  const key = `${HELD_FOLDER}legate-check-${newId(8)}`;
+  try {
+    await bucket.delete(key);
+    await storeAndRemove(bucket, key);
+    return ok('Legate can hold parts in it for the scanner, and remove them');
+  } catch (error) {
+    return fault(
+      error,
+      `Allow s3:PutObject, s3:GetObject and s3:DeleteObject under ${HELD_FOLDER}. "legate policy" prints all that it needs.`,
+    );
+  }
+}
+
+async function storeAndRemove(bucket: Bucket, key: string): Promise<void> {
   try {
     await bucket.put(key, payload(), DESCRIPTION, { onlyNew: true });
     await readBack(bucket, key);
   } finally {
     await bucket.delete(key).catch(leftBehind(`the probe ${key}`, 's3:DeleteObject'));
   }
-  return ok('Legate wrote a probe object, read it back and removed it');
 }
 
 async function uploadAndAbort(bucket: Bucket, key: string): Promise<void> {

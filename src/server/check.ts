@@ -12,7 +12,9 @@ import { Outbound } from '../network/outbound.js';
 import { Storage } from '../storage/storage.js';
 import { checkBucket } from './check-bucket.js';
 import { checkProvider } from './check-provider.js';
+import { checkScanner } from './check-scanner.js';
 import { checkSignIn, type Operator } from './check-sign-in.js';
+import { checkHolding } from './check-writes.js';
 import { fault, notVerified, ok, type Finding, type Result } from './finding.js';
 
 export interface CheckOptions {
@@ -32,9 +34,11 @@ export async function check(config: Config, { write = false, signIn }: CheckOpti
 
   const findings = await Promise.all([
     of('database', checkDatabase(config, outbound)),
-    ...Object.entries(config.buckets).map(([name, bucket]) =>
-      of(`bucket ${name}`, checkBucket(storage.bucket(name), bucket.policy.can, write)),
-    ),
+    ...Object.entries(config.buckets).flatMap(([name, { policy, scan }]) => [
+      of(`bucket ${name}`, checkBucket(storage.bucket(name), policy.can, write)),
+      ...(scan ? [of(`scanner of ${name}`, checkScanner(config, name, scan))] : []),
+      ...(scan && write && policy.can.includes('w') ? [of(`bucket ${name}`, checkHolding(storage.bucket(name)))] : []),
+    ]),
     ...Object.entries(config.tenants).map(([name, tenant]) =>
       of(
         `tenant ${name}`,

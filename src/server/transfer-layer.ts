@@ -1,3 +1,4 @@
+import { Scanners } from '../scanner/scanners.js';
 import type { Meters } from '../sharing/meters.js';
 import { Storage } from '../storage/storage.js';
 import { Caps } from '../transfer/caps.js';
@@ -5,7 +6,9 @@ import { Copies } from '../transfer/copies.js';
 import { Existence } from '../transfer/existence.js';
 import { Gate } from '../transfer/gate.js';
 import { Grants } from '../transfer/grants.js';
+import { HeldParts } from '../transfer/held-parts.js';
 import { Multipart } from '../transfer/multipart.js';
+import { Parts } from '../transfer/parts.js';
 import { Pins } from '../transfer/pins.js';
 import { Reads } from '../transfer/reads.js';
 import { Resumable } from '../transfer/resumable.js';
@@ -45,20 +48,22 @@ export function createGateway({ settings, outbound, trail }: Foundation, meters:
 }
 
 export function createTransfer(
-  { settings, database, caches, trail }: Foundation,
+  { settings, database, sealer, caches, trail }: Foundation,
   { people, sessions, credentials }: Identity,
   { chains, heldLinks, notifications }: Sharing,
   { storage, caps, gate, reads }: Gateway,
 ): Transfer {
   const transfers = new Transfers(settings, caches, sessions, credentials, chains, gate);
-  const uploads = new Uploads(database, trail, people, storage);
+  const [scanners, held] = [new Scanners(settings), new HeldParts(storage, sealer)];
+  const uploads = new Uploads(database, trail, people, storage, scanners, held);
+  const parts = new Parts(storage, scanners, uploads, held);
   const claims = new WriteClaims(database);
-  const writes = new Writes(settings, storage, gate, transfers, caps, claims, uploads, notifications);
-  const multipart = new Multipart(settings, storage, gate, transfers, uploads, writes);
+  const writes = new Writes(settings, storage, gate, transfers, caps, claims, uploads, parts, notifications, scanners);
+  const multipart = new Multipart(settings, gate, transfers, uploads, parts, writes);
   return {
     ...{ caps, gate, reads, transfers, uploads, claims, writes, multipart },
     grants: new Grants(settings, heldLinks, credentials, chains, gate),
-    copies: new Copies(storage, gate, transfers, uploads, reads, writes),
+    copies: new Copies(storage, gate, transfers, uploads, parts, reads, writes, scanners),
     resumable: new Resumable(uploads, writes, multipart),
     existence: new Existence(reads, gate),
   };

@@ -2,7 +2,7 @@ import type { Site } from '../config/site.js';
 import { lastLink, termsOf, type Chain } from '../delegation/chain.js';
 import { shortUrl } from '../delegation/link.js';
 import type { Person } from '../delegation/person.js';
-import { baseName, distinctNames } from '../delegation/resource.js';
+import { baseName, distinctNames, type Resource } from '../delegation/resource.js';
 import { formatEnd, formatUtc } from '../kernel/time.js';
 import type { Letter } from '../mail/letter.js';
 import { linkCount } from '../text/display.js';
@@ -125,6 +125,26 @@ export function accessWanted(site: Site, chain: StoredChain, asker: Person, mess
     quote: message,
     links: [{ label: 'Grant or decline it', url: site.url('/_/waiting') }],
     footer: 'They learn nothing unless you grant it.',
+  };
+}
+
+/** With `isLast`, the signer is to hear of no more for a while. */
+export function infection(
+  site: Site,
+  chain: Chain,
+  sender: Person,
+  resource: Resource,
+  signature: string,
+  isLast: boolean,
+): Letter {
+  const link = lastLink(chain);
+  return {
+    subject: `An infected file from ${sender.address} was refused`,
+    lead: `${sender.address} tried to upload ${baseName(resource)} through your link. The virus scanner found ${signature} in it, so it was not stored.`,
+    links: [{ label: `Your link to ${baseName(link)}, with its records`, url: pageOf(site, chain) }],
+    footer: isLast
+      ? 'For up to an hour, further ones through this link are only recorded. You can pause or revoke it.'
+      : 'The sender was told. The link still works, and you can pause or revoke it.',
   };
 }
 

@@ -7,12 +7,16 @@ import type { Person } from '../delegation/person.js';
 import { mayApprove } from '../delegation/ranks.js';
 import { baseName, type Resource } from '../delegation/resource.js';
 import type { People } from '../identity/people.js';
-import { toRfc3339 } from '../kernel/time.js';
+import { HOUR, toRfc3339 } from '../kernel/time.js';
 import type { Letter } from '../mail/letter.js';
+import { RateLimit } from '../network/rate-limit.js';
 import { groupBy } from '../sequences/grouping.js';
 import type { StoredChain, StoredLink } from './chains.js';
 import * as letters from './letters.js';
 import type { Mail, Post } from './post.js';
+
+/** Of one link, in an hour. Otherwise whoever holds it could fill its signer's inbox. */
+const INFECTIONS_TOLD = 5;
 
 const asMail = (to: string, letter: Letter, sender?: Person): Mail => ({
   to,
@@ -22,6 +26,8 @@ const asMail = (to: string, letter: Letter, sender?: Person): Mail => ({
 
 /** Who is told of what. Those that take a transaction store their mail with the change that it tells of. */
 export class Notifications {
+  readonly #infections = new RateLimit(INFECTIONS_TOLD, HOUR, 'infected files');
+
   constructor(
     private readonly site: Site,
     private readonly database: Database,
@@ -85,6 +91,16 @@ export class Notifications {
 
   arrived(chain: Chain, person: Person, resource: Resource): Promise<void> {
     return this.#queue(this.#news(chain.links, person, `${person.address} uploaded ${baseName(resource)}`));
+  }
+
+  /** An owner's own upload has no link, and so nobody else to tell. */
+  async infected(chain: Chain, sender: Person, resource: Resource, signature: string): Promise<void> {
+    const link = chain.links.at(-1);
+    if (!link) return;
+    const left = INFECTIONS_TOLD - this.#infections.count(link.code);
+    if (left < 0) return;
+    const letter = letters.infection(this.site, chain, sender, resource, signature, left === 0);
+    await this.#queue([asMail(link.signer.address, letter)]);
   }
 
   async #queue(mails: Mail[]): Promise<void> {

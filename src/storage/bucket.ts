@@ -19,6 +19,8 @@ export interface ObjectInfo extends Description {
   etag: string | undefined;
   lastModified: string | undefined;
   versionId: string | undefined;
+  /** Apart from `headers`, which are served. A copy keeps them. */
+  caching?: Description['headers'];
 }
 
 /** Both ends are included. */

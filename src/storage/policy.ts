@@ -1,4 +1,5 @@
 import { isAws } from './aws.js';
+import { HELD_FOLDER } from './reserved.js';
 
 const ACTIONS: Record<string, string[]> = {
   r: [],
@@ -24,6 +25,7 @@ export interface PolicyBucket {
   region: string;
   endpoint?: string;
   kmsKeyId?: string;
+  isScanned?: boolean;
 }
 
 /** Reading is always needed: a write that may not overwrite looks first. */
@@ -37,7 +39,7 @@ export function storagePolicy(buckets: readonly PolicyBucket[]): object {
   return { Version: '2012-10-17', Statement: [...statements.values()] };
 }
 
-function statementsOf({ name, can, region, endpoint, kmsKeyId }: PolicyBucket): object[] {
+function statementsOf({ name, can, region, endpoint, kmsKeyId, isScanned }: PolicyBucket): object[] {
   // Other servers know only the first partition, and none of AWS's KMS actions.
   const partition =
     Object.entries(PARTITIONS).find(([start]) => isAws(endpoint) && region.startsWith(start))?.[1] ?? 'aws';
@@ -45,6 +47,10 @@ function statementsOf({ name, can, region, endpoint, kmsKeyId }: PolicyBucket): 
     { Effect: 'Allow', Action: ['s3:ListBucket'], Resource: [`arn:${partition}:s3:::${name}`] },
     { Effect: 'Allow', Action: objectActions(can), Resource: [`arn:${partition}:s3:::${name}/*`] },
   ];
+  if (isScanned && can.includes('w') && !can.includes('d')) {
+    const held = `arn:${partition}:s3:::${name}/${HELD_FOLDER}*`;
+    statements.push({ Effect: 'Allow', Action: ['s3:DeleteObject'], Resource: [held] });
+  }
   if (!isAws(endpoint) || !kmsKeyId) return statements;
   const Action = ['kms:Decrypt', ...(can.includes('w') ? ['kms:GenerateDataKey'] : [])];
   return [...statements, { Effect: 'Allow', Action, ...namingKey(kmsKeyId, `arn:${partition}:kms:${region}:*:`) }];

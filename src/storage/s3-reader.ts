@@ -4,6 +4,7 @@ import { hasCode, type LegateError } from '../kernel/errors.js';
 import { ALGORITHM, EMPTY_SHA256, signedNames, Signer, toAmzDate } from '../sigv4/signature.js';
 import { encode, encodePath } from '../text/encoding.js';
 import {
+  CACHING_HEADERS,
   CONTENT_HEADERS,
   storageUnavailable,
   type ByteRange,
@@ -196,6 +197,7 @@ function toObject(status: number, headers: Headers, body: Download): StoredObjec
     metadata: {},
   };
   for (const name of CONTENT_HEADERS) if (headers[name]) info.headers[name] = single(headers[name]);
+  for (const name of CACHING_HEADERS) if (headers[name]) (info.caching ??= {})[name] = single(headers[name]);
   for (const name in headers) {
     if (name.startsWith('x-amz-meta-')) info.metadata[name.slice('x-amz-meta-'.length)] = single(headers[name]) ?? '';
   }

@@ -21,7 +21,7 @@ export function partSizeFor(length: number): number {
   return Math.max(PART_BYTES, Math.ceil(length / MAX_PARTS));
 }
 
-async function gather(slicer: Slicer, length: number): Promise<Payload> {
+export async function gather(slicer: Slicer, length: number): Promise<Payload & { chunks: Buffer[] }> {
   const chunks: Buffer[] = [];
   let joined = 0;
   for await (const chunk of slicer.take(length)) {
@@ -87,6 +87,21 @@ export async function upload<T>(
   if (length === undefined) return uploadUnmeasured(new Slicer(source), to);
   if (length <= WHOLE_BYTES) return sendWhole(source, length, (payload) => to.whole(payload));
   return to.inParts((putPart) => sendSideBySide(new Slicer(source), length, putPart));
+}
+
+/** Sends a body as these very parts, so that the object gets the ETag that their sender expects. */
+export function sendAsParts(
+  source: AsyncIterable<Buffer>,
+  wanted: readonly { number: number; size: number }[],
+): SendParts {
+  return async (putPart) => {
+    const [slicer, parts] = [new Slicer(source), [] as Part[]];
+    for (const { number, size } of wanted)
+      parts.push(await sendWhole(slicer.take(size), size, (payload) => putPart(number, payload)));
+    // The source's own checks come at its end.
+    await slicer.hasMore();
+    return parts;
+  };
 }
 
 /** Reads the next part while earlier ones are on their way. It ends only when none is, so that an abort overlaps none. */

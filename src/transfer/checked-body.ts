@@ -1,6 +1,8 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { LegateError } from '../kernel/errors.js';
 import { discard } from '../kernel/garbage.js';
+import { begunUnscanned } from '../scanner/refusals.js';
+import type { Inspection } from '../scanner/scanners.js';
 import { formatSize } from '../text/display.js';
 
 /** A request's body. It is opened only once the write is allowed and recorded. */
@@ -9,6 +11,11 @@ export interface Incoming {
   open: () => Readable;
   /** Decodes and checks it, throwing at the latest at its end. */
   decode?: (raw: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
+}
+
+/** Bytes that come from storage, in place of a request's body. */
+export function fromStorage(length: number, read: () => AsyncIterable<Buffer>): Incoming & { length: number } {
+  return { length, open: () => Readable.from(read()).on('error', () => undefined) };
 }
 
 export function tooLarge(most: number): LegateError {
@@ -21,6 +28,8 @@ export class CheckedBody {
   bytes = 0;
   /** Why it did not arrive whole. Storage's client would report that as a failure of its own. */
   fault: unknown;
+  /** It is given each chunk before storage is. */
+  inspection: Inspection | undefined;
   #raw: Readable | undefined;
   #cutBy: Error | undefined;
 
@@ -41,6 +50,7 @@ export class CheckedBody {
         if (this.bytes > this.most) throw tooLarge(this.most);
         if (this.bytes > (length ?? Infinity)) break;
         if (chunk.length === 0) continue;
+        await this.inspection?.take(chunk);
         if (held) yield held;
         held = chunk;
         discard(chunk);
@@ -53,12 +63,19 @@ export class CheckedBody {
       await lastCheck();
       if (held) yield held;
     } catch (error) {
-      throw (this.fault = error);
+      throw (this.fault = this.#cutBy ?? error);
     }
+  }
+
+  /** Once all of it has arrived: throws unless the scanner passes it. */
+  async requirePassed(): Promise<void> {
+    if (!this.inspection) throw begunUnscanned();
+    await this.inspection.pass().catch((error: unknown) => Promise.reject(this.#cutBy ?? (error as Error)));
   }
 
   cut(reason?: Error): void {
     this.#cutBy ??= reason;
     this.#raw?.destroy(reason);
+    this.inspection?.close();
   }
 }

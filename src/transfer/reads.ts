@@ -1,7 +1,15 @@
 import { pinOf } from '../delegation/ranks.js';
 import { isFolder } from '../delegation/resource.js';
 import { hasCode, LegateError } from '../kernel/errors.js';
-import type { Entry, ListRequest, ObjectInfo, StoredObject, WantedRange } from '../storage/bucket.js';
+import {
+  noSuchObject,
+  type Entry,
+  type ListRequest,
+  type ObjectInfo,
+  type StoredObject,
+  type WantedRange,
+} from '../storage/bucket.js';
+import { isReserved, withoutReserved } from '../storage/reserved.js';
 import type { Storage } from '../storage/storage.js';
 import type { Pass } from './gate.js';
 import { aroundPrivate } from './private-folders.js';
@@ -19,6 +27,7 @@ export class Reads {
   constructor(private readonly storage: Storage) {}
 
   async head({ chain, resource: { bucket, key } }: Pass): Promise<ObjectInfo> {
+    if (isReserved(key)) throw noSuchObject();
     const pin = pinOf(chain);
     if (!pin) return this.storage.bucket(bucket).head(key);
     const info = await this.storage.bucket(bucket).head(key, pin.versionId).catch(asChanged);
@@ -27,6 +36,7 @@ export class Reads {
   }
 
   async get({ chain, resource: { bucket, key } }: Pass, range?: WantedRange): Promise<StoredObject> {
+    if (isReserved(key)) throw noSuchObject();
     const pin = pinOf(chain);
     if (!pin) return this.storage.bucket(bucket).get(key, range);
     const object = await this.storage.bucket(bucket).get(key, range, pin.versionId).catch(asChanged);
@@ -51,6 +61,7 @@ export class Reads {
   ): AsyncGenerator<Entry> {
     const { bucket, key } = pass.resource;
     const stored = this.storage.bucket(bucket);
+    if (isReserved(key)) return;
     if (pinOf(pass.chain)) return yield* this.#pinnedEntry(pass);
     if (!isFolder(key)) {
       const first = await stored.list({ prefix: key, batch: 1 }).next();
@@ -58,9 +69,10 @@ export class Reads {
       return;
     }
     const inside = { ...request, prefix: prefix.startsWith(key) ? prefix : key };
-    yield* pass.chain.directory.ownership.hasPrivate(bucket)
+    const entries = pass.chain.directory.ownership.hasPrivate(bucket)
       ? aroundPrivate(stored, pass, inside, inPlaceOf)
       : stored.list(inside);
+    yield* key === '' ? withoutReserved(entries) : entries;
   }
 
   /** A listing may not tell of newer content than the link serves. */

@@ -6,6 +6,8 @@ import { refusal } from '../delegation/refusal.js';
 import { isFolder } from '../delegation/resource.js';
 import { hasCode, invalid, LegateError } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
+import { begunUnscanned, Infected, NotPassed, PastLimit } from '../scanner/refusals.js';
+import type { Scanners } from '../scanner/scanners.js';
 import type { Notifications } from '../sharing/notifications.js';
 import {
   alreadyExists,
@@ -20,12 +22,14 @@ import {
   type Written,
 } from '../storage/bucket.js';
 import { NameRefused } from '../storage/name-refused.js';
+import { HELD_FOLDER, isReserved } from '../storage/reserved.js';
 import type { Storage } from '../storage/storage.js';
 import { upload } from '../storage/upload.js';
 import type { Caps } from './caps.js';
 import { CheckedBody, tooLarge, type Incoming } from './checked-body.js';
 import { failureOf, questionOf, type Details, type Gate, type Pass } from './gate.js';
 import { findClash } from './name-clash.js';
+import type { Parts } from './parts.js';
 import type { Transfers } from './transfers.js';
 import type { Uploads } from './uploads.js';
 import type { WriteClaims } from './write-claims.js';
@@ -67,7 +71,9 @@ export class Writes {
     private readonly caps: Caps,
     private readonly claims: WriteClaims,
     private readonly uploads: Uploads,
+    private readonly parts: Parts,
     private readonly notifications: Notifications,
+    private readonly scanners: Scanners,
   ) {}
 
   async put(pass: Pass, incoming: Incoming, description: Description, options: PutOptions): Promise<Uploaded> {
@@ -78,16 +84,21 @@ export class Writes {
       incoming,
       length === undefined ? await this.roomOf(pass) : this.settings.limits.maxUploadSize,
     );
-    const store: Creation['store'] = (condition, confirm) =>
+    return this.create(pass, { ...options, length, body, store: this.storing(pass, body, length, description) });
+  }
+
+  /** The `store` of a creation whose bytes come through Legate. */
+  storing(pass: Pass, body: CheckedBody, length: number | undefined, description: Description): Creation['store'] {
+    return (condition, confirm) =>
       upload(body.chunks(confirm), length, {
-        whole: (payload) => this.#bucket(pass).put(key, payload, description, condition),
+        whole: (payload) => this.#bucket(pass).put(pass.resource.key, payload, description, condition),
         inParts: (send) => this.uploads.atOneGo(pass, description, send, condition, confirm),
       });
-    return this.create(pass, { ...options, length, body, store });
   }
 
   async delete(pass: Pass, { ifMatch }: Requirement = {}): Promise<void> {
     if (pass.resource.key === '') throw invalid('A bucket cannot be deleted.');
+    await this.#requireUnreserved(pass);
     // One S3 request can ask for a thousand of these, and outlast its credential.
     await this.transfers.confirm(pass).catch((error: unknown) => this.#refuse(pass, error));
     const etag = ifMatch && (await this.#requireMatch(pass, await this.#look(pass), ifMatch));
@@ -97,6 +108,7 @@ export class Writes {
 
   /** Refuses now what `create` would refuse as things stand, before many bytes are sent in vain. */
   async foresee(pass: Pass, { length = 0, ifNew }: Requirement & { length?: number }): Promise<void> {
+    await this.#requireUnreserved(pass);
     await this.requireFits(pass, length);
     if ((await this.#survey(pass, true)) && (ifNew || !this.#overwriting(pass)))
       await this.gate.refuse(pass, ifNew ? nameTaken() : alreadyExists());
@@ -104,6 +116,7 @@ export class Writes {
 
   async create(adding: Pass, { length, body, ifNew, ifMatch, look, store }: Creation): Promise<Uploaded> {
     // Decide. A write that could overwrite goes on only for as long as it may.
+    await this.#requireUnreserved(adding);
     await this.requireFits(adding, length ?? 0);
     const pass = (ifNew ? undefined : this.#overwriting(adding)) ?? adding;
     const onlyNew = pass === adding;
@@ -127,9 +140,11 @@ export class Writes {
           const version = ifMatch && (await this.#requireMatch(pass, found, ifMatch));
           const condition = onlyNew ? { onlyNew } : { ifMatch: version };
 
-          // Record, and store. A cap is spent last, when all bytes have come and storage has yet to get the end.
+          // Record, and store. A cap is spent last, when all bytes have come and passed, and storage has yet to get the end.
+          const requireScanned = this.#scan(pass, body);
           let giveBack: (() => Promise<void>) | undefined;
           const confirm = async (): Promise<void> => {
+            await requireScanned();
             const visit = { ip: pass.origin.ip, adds: body?.bytes ?? length };
             const question = await this.transfers.confirm(pass);
             giveBack ??= await this.caps.upload({ ...question, visit });
@@ -158,10 +173,13 @@ export class Writes {
     try {
       return await store();
     } catch (error) {
-      const [fault, event] = body?.fault ? [body.fault, 'transfer-broken' as const] : [error, 'write-failed' as const];
+      const fault = body?.fault ?? error;
+      const event = body?.fault && !(fault instanceof NotPassed) ? 'transfer-broken' : 'write-failed';
       body?.cut();
       const { reason } = failureOf(fault);
-      await this.gate.record(pass, { ...permission, reason, bytes: body?.bytes }, event);
+      await this.gate.record(pass, { ...permission, ...findingOf(fault), reason, bytes: body?.bytes }, event);
+      if (fault instanceof Infected)
+        await this.notifications.infected(pass.chain, pass.caller.person, pass.resource, fault.signature);
       throw fault instanceof NameRefused ? fault.about(pass.resource.key) : fault;
     }
   }
@@ -170,6 +188,23 @@ export class Writes {
   beforeRecord<T>(pass: Pass, look: () => Promise<T>): Promise<T> {
     const looking = look();
     return looking.catch(() => this.recorded(pass, {}, () => looking));
+  }
+
+  /** Leads the body through the bucket's scanner. The result throws unless that has passed it, or there is still none. */
+  #scan({ resource: { bucket, key } }: Pass, body: CheckedBody | undefined): () => Promise<void> {
+    // A folder has no bytes.
+    const isNeeded = (): boolean => this.scanners.watch(bucket) && !(isFolder(key) && body?.bytes === 0);
+    if (body) body.inspection = this.scanners.inspect(bucket);
+    return async () => {
+      if (!isNeeded()) return body?.inspection?.close();
+      if (!body) throw begunUnscanned();
+      await body.requirePassed();
+    };
+  }
+
+  async #requireUnreserved(pass: Pass): Promise<void> {
+    if (isReserved(pass.resource.key))
+      await this.gate.refuse(pass, invalid(`The name ${HELD_FOLDER} is kept for this service. Choose another.`));
   }
 
   /** Refuses a new object whose name clashes. If it `looks`, it gives the object that is there. */
@@ -218,9 +253,9 @@ export class Writes {
   }
 
   /** A cap is spent at the completion, but the parts that wait in storage must fit it too. */
-  async requirePartFits(pass: Pass, { key, storage_id }: UploadRow, number: number, length: number): Promise<void> {
+  async requirePartFits(pass: Pass, row: UploadRow, number: number, length: number): Promise<void> {
     const isCapped = inForce(pass.chain, 'maxUploadBytes').length > 0;
-    const parts = isCapped ? await this.beforeRecord(pass, () => this.#bucket(pass).listParts(key, storage_id)) : [];
+    const parts = isCapped ? await this.beforeRecord(pass, () => this.parts.list(row)) : [];
     await this.requireFits(
       pass,
       parts.reduce((sum, part) => sum + (part.number === number ? 0 : part.size), length),
@@ -241,6 +276,11 @@ export class Writes {
   #bucket({ resource }: Pass): Bucket {
     return this.storage.bucket(resource.bucket);
   }
+}
+
+function findingOf(fault: unknown): Details {
+  if (fault instanceof Infected) return { detail: fault.signature };
+  return fault instanceof PastLimit ? { detail: `past the scanner’s ${fault.limit}` } : {};
 }
 
 /** The other write may fail, or be the caller's own that a crash cut off, so asking again makes sense. */

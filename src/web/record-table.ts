@@ -103,7 +103,10 @@ function wordsForRead({ method, status, range, bytes = 0, detail }: AuditRecord,
   return [isWhole ? 'Downloaded' : 'Read a part', formatSize(bytes)];
 }
 
-function wordsForFailure({ operation, reason }: AuditRecord): Words {
+function wordsForFailure({ operation, reason, detail }: AuditRecord): Words {
+  if (reason === 'infected') return ['Infected file refused', `the scanner found ${detail ?? 'something'}`];
+  if (reason === 'scanner-unavailable') return ['Upload refused', 'the scanner could not check it'];
+  if (reason === 'too-large' && detail) return ['Upload refused', `too large: ${detail}`];
   if (reason === 'aborted' || reason === 'abandoned') return [`Upload ${reason}`];
   const write = operation === 'delete' ? 'Delete' : 'Upload';
   // Storage may have done it, and only its answer been lost.

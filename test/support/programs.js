@@ -27,6 +27,7 @@ const PROGRAMS = {
   promtool: { apt: 'prometheus' },
   kustomize: { conda: 'kustomize' },
   'systemd-analyze': { apt: 'systemd' },
+  clamd: { apt: 'clamav-daemon' },
   'oauth2-proxy': { conda: 'oauth2-proxy', benchOnly: true },
   wrk: { apt: 'wrk', benchOnly: true },
   curl: { apt: 'curl', conda: 'curl', aptFirst: true, benchOnly: true },

@@ -50,6 +50,8 @@ const MOST_HELD_BYTES = 64 * 1024 * 1024;
 /** Whether the same upload may work a little later. `not-found` is an upload that was dropped, and begins anew. */
 export function isWorthRepeating({ code, status = 0, isTemporary }: Failure): boolean {
   if (code === 'storage-denied') return false;
+  // Each try would send or scan the whole file again, and it may be this file that the scanner fails on.
+  if (code === 'scanner-unavailable') return isTemporary === true;
   return (
     isTemporary === true || [429, 502, 503, 504].includes(status) || ['no-answer', 'not-found'].includes(code ?? '')
   );
