@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, type Hash } from 'node:crypto';
 import pMap from 'p-map';
 import type { Sealer } from '../database/sealer.js';
 import type { UploadRow } from '../database/tables.js';
@@ -13,10 +13,12 @@ import { HELD_FOLDER } from '../storage/reserved.js';
 import type { Storage } from '../storage/storage.js';
 import { gather } from '../storage/upload.js';
 
-/** A piece is sealed whole, in memory. When many parts arrive at once, the later ones do with small pieces. */
-const [PIECE_BYTES, SMALL_PIECE_BYTES] = [1024 * 1024, 64 * 1024];
+/** So much is sealed at a time. More would hold up other requests, and its strings would be dear to collect. */
+const LINE_BYTES = 48 * 1024;
+/** A piece is an object of sealed lines, and is made in memory. When many parts arrive at once, the later ones do with small pieces. */
+const [PIECE_BYTES, SMALL_PIECE_BYTES] = [32 * LINE_BYTES, 2 * LINE_BYTES];
 const largePieces = new Budget(16 * PIECE_BYTES);
-const SEALED: Description = { headers: { 'content-type': 'application/jose' }, metadata: {} };
+const SEALED: Description = { headers: { 'content-type': 'text/plain' }, metadata: {} };
 
 export interface HeldPart extends Part {
   size: number;
@@ -42,17 +44,8 @@ export class HeldParts {
     const [name, slicer, md5] = [newId(8), new Slicer(chunks), createHash('md5')];
     let size = 0;
     try {
-      for (let index = 0; await slicer.hasMore(); index++) {
-        const isLarge = largePieces.take(PIECE_BYTES);
-        try {
-          const piece = Buffer.concat((await gather(slicer, isLarge ? PIECE_BYTES : SMALL_PIECE_BYTES)).chunks);
-          md5.update(piece);
-          size += piece.length;
-          await this.#store(upload, `${prefixOf(upload, name)}${index}`, piece);
-        } finally {
-          if (isLarge) largePieces.give(PIECE_BYTES);
-        }
-      }
+      for (let index = 0; await slicer.hasMore(); index++)
+        size += await this.#storePiece(upload, `${prefixOf(upload, name)}${index}`, slicer, md5);
     } catch (error) {
       await this.remove(upload, name).catch(() => undefined);
       throw error;
@@ -64,9 +57,10 @@ export class HeldParts {
   async *read(upload: Upload, parts: readonly HeldPart[]): AsyncGenerator<Buffer> {
     for (const { name, size } of parts) {
       for (let [index, left] = [0, size]; left > 0; index++) {
-        const piece = await this.#fetch(upload, `${prefixOf(upload, name)}${index}`);
-        left -= piece.length;
-        yield piece;
+        for await (const bytes of this.#openPiece(upload, `${prefixOf(upload, name)}${index}`)) {
+          left -= bytes.length;
+          yield bytes;
+        }
       }
     }
   }
@@ -88,19 +82,39 @@ export class HeldParts {
     return ids;
   }
 
-  async #store({ bucket }: Upload, key: string, piece: Buffer): Promise<void> {
-    const sealed = Buffer.from(await this.sealer.seal(piece.toString('base64'), key));
-    await this.storage.bucket(bucket).put(key, { chunks: [sealed], length: sealed.length }, SEALED, {});
+  /** It gives how many of the slicer's bytes went into it. */
+  async #storePiece({ bucket }: Upload, key: string, slicer: Slicer, hash: Hash): Promise<number> {
+    const isLarge = largePieces.take(PIECE_BYTES);
+    try {
+      const lines: Buffer[] = [];
+      let taken = 0;
+      while (taken < (isLarge ? PIECE_BYTES : SMALL_PIECE_BYTES) && (await slicer.hasMore())) {
+        const bytes = Buffer.concat((await gather(slicer, LINE_BYTES)).chunks);
+        hash.update(bytes);
+        taken += bytes.length;
+        lines.push(Buffer.from(`${await this.sealer.seal(bytes.toString('base64'), `${key} ${lines.length}`)}\n`));
+      }
+      const length = lines.reduce((sum, line) => sum + line.length, 0);
+      await this.storage.bucket(bucket).put(key, { chunks: lines, length }, SEALED, {});
+      return taken;
+    } finally {
+      if (isLarge) largePieces.give(PIECE_BYTES);
+    }
   }
 
-  async #fetch({ bucket }: Upload, key: string): Promise<Buffer> {
+  async *#openPiece({ bucket }: Upload, key: string): AsyncGenerator<Buffer> {
     const { body } = await this.storage
       .bucket(bucket)
       .get(key)
       .catch((error: unknown) => Promise.reject(hasCode(error, 'no-such-object') ? noSuchUpload() : (error as Error)));
-    const sealed = (await bytesOf(body)).toString();
-    const text = await this.sealer.open(sealed, key).catch(() => undefined);
-    if (!text) throw noSuchUpload();
-    return Buffer.from(text, 'base64');
+    const piece = await bytesOf(body);
+    for (let [start, index] = [0, 0]; start < piece.length; index++) {
+      const end = piece.indexOf('\n', start);
+      const line = piece.toString('latin1', start, Math.max(end, start));
+      const text = await this.sealer.open(line, `${key} ${index}`).catch(() => undefined);
+      if (!text) throw noSuchUpload();
+      yield Buffer.from(text, 'base64');
+      start = end + 1;
+    }
   }
 }

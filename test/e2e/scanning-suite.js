@@ -31,7 +31,7 @@ export function scanningSuite(test, engine) {
     engine,
     stoppedClock: true,
     async adjust({ storage, buckets }) {
-      clamd = await startClamd({ files: [KNOWN_BY_HASH], StreamMaxLength: '18M', ReadTimeout: 1 });
+      clamd = await startClamd({ files: [KNOWN_BY_HASH], StreamMaxLength: '18M' });
       storage.main.passthrough = true;
       storage.folder = { directory: tempFolder() };
       mkdirSync(join(storage.folder.directory, 'onDisk'));
@@ -54,9 +54,9 @@ export function scanningSuite(test, engine) {
   const keysUnder = async (prefix) =>
     (await w.storage.client.listObjectsV2(Bucket, prefix, true).toArray()).map(({ name }) => name);
   const lastRecord = async (key) => (await w.alice.records({ bucket: Bucket })).findLast((each) => each.key === key);
-  const spooled = () =>
-    readdirSync(clamd.temporary, { recursive: true })
-      .map((name) => statSync(join(clamd.temporary, name), { throwIfNoEntry: false }))
+  const spooled = ({ temporary }) =>
+    readdirSync(temporary, { recursive: true })
+      .map((name) => statSync(join(temporary, name), { throwIfNoEntry: false }))
       .filter((stats) => stats?.isFile());
 
   function onDisk(bytes, name = 'file') {
@@ -280,7 +280,7 @@ export function scanningSuite(test, engine) {
 
   test.serial('while the scanner is away nothing is stored, and afterwards an upload resumes', async (t) => {
     const [bytes, request] = [noise(LARGE, 'away'), begunPut('away/midway', noise(2 * MIB), MIB)];
-    await until(() => spooled().length > 0);
+    await until(() => spooled(clamd).length > 0);
     await clamd.child.stop('SIGTERM');
     t.is(await request.finish(), '502 scanner-unavailable');
     const { outcome, text } = await w.alice.fetch(own('away/small'), { method: 'PUT', body: 'x' });
@@ -302,14 +302,15 @@ export function scanningSuite(test, engine) {
   });
 
   test.serial('a sender may pause past clamd’s ReadTimeout, and one who hangs up leaves nothing', async (t) => {
-    const before = spooled().length;
+    const impatient = await startClamd({ ReadTimeout: 1 });
+    await withScanner(t, impatient.url);
     const [slow, gone] = ['slow', 'gone'].map((key) => begunPut(key, noise(MIB), 50_000));
-    await until(() => spooled().length === before + 2);
+    await until(() => spooled(impatient).length === 2);
     gone.destroy();
     await sleep(2500);
     t.is(await slow.finish(), '201');
     t.true(await holds('slow', noise(MIB)));
-    await until(async () => spooled().length === before && (await lastRecord('gone')).event === 'transfer-broken');
+    await until(async () => spooled(impatient).length === 0 && (await lastRecord('gone')).event === 'transfer-broken');
     await leavesNothing(t, 'gone');
   });
 
