@@ -39,7 +39,7 @@ const layers = ROWS.flatMap((row, index) =>
 
 /** Each table's SQL lives with the module that owns it. `database/upkeep.ts` copies and reseals the database as a whole. */
 const OWNERS = {
-  'state|changes': 'database/caches.ts',
+  'generations|changes': 'database/caches.ts',
   'people|former_addresses': 'identity/{people,people-search,accounts,standing}.ts',
   refreshes: 'identity/refreshes.ts',
   'scim_users|scim_emails|scim_groups|scim_members': 'identity/scim-{users,groups}.ts',

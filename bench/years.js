@@ -71,6 +71,8 @@ async function measure(engine) {
   report('The upgrade, until the server listens', `${(await seconds(() => w.server.start())).toFixed(1)} s`);
   const counting = await seconds(() => until(async () => (await sleep(200), isCounted()), 'the totals', 3600));
   report('Catching up the totals, in the background', `${counting.toFixed(0)} s`);
+  // The fixture's people came from other providers.
+  for (const tenant of ['acme', 'partner']) await command(w, 'people', 'rebind', '--tenant', tenant).done;
   for (const name of ['alice', 'bob', 'ops']) w[name] = await w.signIn(w[name].email);
   await settle(w);
 

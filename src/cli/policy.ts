@@ -1,4 +1,5 @@
 import { loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
 import { storagePolicy } from '../storage/policy.js';
 import { note, print, UsageError } from './output.js';
 
@@ -10,7 +11,13 @@ export interface PolicyFlags {
 export function printPolicy({ config: file, storage: only }: PolicyFlags): void {
   // The policy comes before the credential that it is for.
   const config = loadConfig(file, process.env, { withoutCredentials: true });
-  const buckets = Object.entries(config.buckets).flatMap(([shown, bucket]) => {
+  const { archive } = config.audit ?? {};
+  const places: [
+    string,
+    Pick<Config['buckets'][string], 'storage' | 'name' | 'region' | 'kmsKeyId' | 'scan'> & { policy: { can: string } },
+  ][] = Object.entries(config.buckets);
+  if (archive) places.push([archive.bucket, { ...archive, policy: { can: 'rw' } }]);
+  const buckets = places.flatMap(([shown, bucket]) => {
     const backend = config.storage[bucket.storage];
     if (!backend || backend.directory || (only !== undefined && only !== bucket.storage)) return [];
     const { storage, name = shown, region = backend.region, kmsKeyId, policy, scan } = bucket;

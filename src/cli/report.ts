@@ -12,6 +12,7 @@ const ABOUT_ONE_FILE = [
   'no-such-object',
   'archived',
   'too-large',
+  'infected',
   'invalid-request',
   'malformed-link',
   'upload-in-progress',

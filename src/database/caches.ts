@@ -1,6 +1,7 @@
 import { sql, type CompiledQuery } from 'kysely';
 import { LRUCache } from 'lru-cache';
 import type { Database } from './database.js';
+import { STORED_VERSION } from './migrate.js';
 
 const REFRESH_AFTER_MS = 200;
 /** Law 4 allows one second. Past this age, a request waits for the database instead of trusting a cache. */
@@ -84,9 +85,12 @@ export class Caches {
   announcement(subjects: readonly Subject[]): CompiledQuery[] {
     if (subjects.length === 0) return [];
     const { read } = this.database;
-    const raise = sql`update state set generation = generation + 1`.compile(read);
+    const raise = sql`update generations set generation = generation + 1`.compile(read);
     if (subjects.length > MOST_AT_ONCE) return [raise];
-    return [raise, sql`insert into changes select generation, ${JSON.stringify(subjects)} from state`.compile(read)];
+    return [
+      raise,
+      sql`insert into changes select generation, ${JSON.stringify(subjects)} from generations`.compile(read),
+    ];
   }
 
   forget(subjects: readonly Subject[]): void {
@@ -104,7 +108,7 @@ export class Caches {
 
   async sweep(): Promise<void> {
     await this.database.write(async (tx) => {
-      const { generation } = await tx.selectFrom('state').select('generation').executeTakeFirstOrThrow();
+      const { generation } = await tx.selectFrom('generations').select('generation').executeTakeFirstOrThrow();
       await tx
         .deleteFrom('changes')
         .where('generation', '<=', generation - MOST_AT_ONCE)
@@ -130,11 +134,12 @@ export class Caches {
   async #readChanges(): Promise<void> {
     const [askedAt, known] = [performance.now(), this.#generation];
     const rows = await this.database.read
-      .selectFrom('state')
+      .selectFrom('generations')
       .leftJoin('changes', (join) => join.on('changes.generation', '>', known ?? Number.MAX_SAFE_INTEGER))
-      .select(['state.generation', 'changes.subjects'])
+      .select(['generations.generation', 'changes.subjects', STORED_VERSION.as('version')])
       .limit(MOST_AT_ONCE)
       .execute();
+    this.database.requireVersion(rows[0]?.version);
     const generation = rows[0]?.generation ?? NaN;
     const changes = rows.flatMap(({ subjects }) => (subjects ? [JSON.parse(subjects) as Subject[]] : []));
     // A generation with no row is a change to anything: one of many subjects, or a restore.

@@ -6,7 +6,7 @@ import * as kysely from 'kysely';
 import { diagnose, mendFor, type Mends } from '../kernel/diagnosis.js';
 import { LegateError } from '../kernel/errors.js';
 import { databaseUnavailable, PoolDriver, type Pool } from './driver.js';
-import { migrate } from './migrate.js';
+import { migrate, VERSION } from './migrate.js';
 import type { Statement } from './sqlite-worker.js';
 import { SqlitePool } from './sqlite.js';
 import type { Tables } from './tables.js';
@@ -46,6 +46,7 @@ export class Database {
   readonly scan: Queries;
   readonly #writePool: Pool;
   readonly #writer: Queries;
+  #isOutdated = false;
 
   private constructor(
     readonly engine: Engine,
@@ -96,7 +97,14 @@ export class Database {
 
   /** Runs one transaction. Writers on all replicas take turns, so what one reads stays true until it commits. */
   write<T>(work: (tx: Queries) => Promise<T>): Promise<T> {
+    if (this.#isOutdated) return Promise.reject(outdated());
     return this.#writer.transaction().execute(work);
+  }
+
+  /** Once a later release has migrated the database, this one would ignore its rules, and so does nothing more. */
+  requireVersion(stored: number | null | undefined): void {
+    this.#isOutdated = (stored ?? 0) > VERSION;
+    if (this.#isOutdated) throw outdated();
   }
 
   /** Resolves once the write lock has been had. */
@@ -109,6 +117,7 @@ export class Database {
    * row, and always on PostgreSQL.
    */
   async writeAtOnce(statements: readonly Statement[]): Promise<boolean> {
+    if (this.#isOutdated) throw outdated();
     if (!(this.#writePool instanceof SqlitePool)) return false;
     return this.#writePool.runTogether(statements).catch((error: unknown) => {
       throw databaseUnavailable(error);
@@ -134,6 +143,10 @@ export class Database {
     await Promise.all([this.read.destroy(), this.scan.destroy()]);
     await this.#writer.destroy();
   }
+}
+
+function outdated(): LegateError {
+  return databaseUnavailable('a newer release of Legate has migrated the database; upgrade this replica');
 }
 
 /** Never opens a file that exists: closing it would drop the POSIX locks that SQLite holds in this process. */

@@ -19,15 +19,18 @@ export type Migration = (words: typeof WORDS.sqlite) => string[];
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: Migration[] = [first, endings, files, people, controls, hosts, years];
 
+export const VERSION = MIGRATIONS.length;
+export const STORED_VERSION = sql<number | null>`(select max(version) from migrations)`;
+
 /** Runs under the write lock, so replicas that start together migrate once. */
 export async function migrate(queries: Queries, engine: Engine): Promise<void> {
   await queries.transaction().execute(async (tx) => {
     await sql`create table if not exists migrations (version integer primary key)`.execute(tx);
-    const { rows } = await sql<{ version: number | null }>`select max(version) as version from migrations`.execute(tx);
+    const { rows } = await sql<{ version: number | null }>`select ${STORED_VERSION} as version`.execute(tx);
     const current = rows[0]?.version ?? 0;
-    if (current > MIGRATIONS.length) {
+    if (current > VERSION) {
       throw new Error(
-        `The database is from a newer release of Legate (version ${current}; this one knows ${MIGRATIONS.length}). It was left untouched. Upgrade Legate.`,
+        `The database is from a newer release of Legate (version ${current}; this one knows ${VERSION}). It was left untouched. Upgrade Legate.`,
       );
     }
     for (const [index, migration] of MIGRATIONS.entries()) {

@@ -23,21 +23,25 @@ export class Sealer {
     }));
   }
 
-  seal(text: string, row: string): Promise<string> {
+  seal(content: string | Buffer, row: string): Promise<string> {
     const [newest] = this.#keys;
     if (!newest) throw new Error('There is no secret.');
-    return new CompactEncrypt(Buffer.from(text))
+    return new CompactEncrypt(typeof content === 'string' ? Buffer.from(content) : content)
       .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', kid: newest.id, row })
       .encrypt(newest.key);
   }
 
   async open(sealed: string, row: string): Promise<string> {
+    return (await this.openBytes(sealed, row)).toString();
+  }
+
+  async openBytes(sealed: string, row: string): Promise<Buffer> {
     const key = this.#keys[this.ageOf(sealed)]?.key;
     if (!key)
       throw new Error('A stored key was sealed with a secret that the config no longer lists. Add it to "secret".');
     const { plaintext, protectedHeader } = await compactDecrypt(sealed, key, { keyManagementAlgorithms: ['dir'] });
     if (protectedHeader.row !== row) throw new Error('A sealed value was moved from another row.');
-    return Buffer.from(plaintext).toString();
+    return Buffer.from(plaintext);
   }
 
   /** 0 for the newest secret, and -1 for one that is not listed. */

@@ -1,6 +1,7 @@
 /** Times are Unix seconds, except the trail's milliseconds. A flag is 0 or 1. No table holds a secret in the clear. */
 export interface Tables {
-  state: { generation: number };
+  /** One row. */
+  generations: { generation: number };
   /** For each of the latest generations, a JSON list of what changed. */
   changes: { generation: number; subjects: string };
   people: PersonRow;

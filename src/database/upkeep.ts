@@ -115,7 +115,7 @@ const ORDER = {
   lost_links: ['code'],
   erasures: ['id'],
   erased_suspensions: ['hash', 'source', 'address_hash'],
-} satisfies Record<Exclude<keyof Tables, 'state' | 'changes' | 'pending' | 'write_claims'>, string[]>;
+} satisfies Record<Exclude<keyof Tables, 'generations' | 'changes' | 'pending' | 'write_claims'>, string[]>;
 
 /** Copies everything into an empty database, or nothing. The source's write lock keeps it still meanwhile. */
 export function copyDatabase(source: Database, target: Database): Promise<Record<string, number>> {

@@ -49,6 +49,7 @@ export async function check(config: Config, { write = false, signIn }: CheckOpti
             : checkProvider({ name, tenant }, settings.site.url(callbackPath(name)), outbound),
       ),
     ),
+    ...(config.audit ? [of('archive', checkArchive(storage, config.audit.archive.folder))] : []),
     ...(config.mail ? [of('mail', checkMail(config.mail, outbound))] : []),
   ]).finally(() => outbound.close());
   return [...findings.flat(), ...checkPublicUrl(config)];
@@ -61,6 +62,15 @@ async function checkDatabase(config: Config, { secureContext }: Outbound): Promi
     return ok('it takes writes, and the secret opens its keys');
   } catch (error) {
     return fault(error, 'Check "database" and "secret", and that Legate may write there.');
+  }
+}
+
+async function checkArchive(storage: Storage, prefix: string): Promise<Result> {
+  try {
+    await storage.archive()?.list({ prefix, batch: 1 }).next();
+    return ok('its bucket can be listed; not verified: that it takes writes');
+  } catch (error) {
+    return fault(error, 'Check audit.archive, and apply what "legate policy" prints.');
   }
 }
 

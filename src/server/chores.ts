@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { explain } from '../kernel/errors.js';
@@ -12,6 +13,7 @@ export interface Chore {
 /** Runs each chore now and then again and again, none beside itself. The result stops them. */
 export function startChores(chores: readonly Chore[], busy: { count: number }, log: Logger): () => void {
   const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
   const repeat = async ({ what, everyMs, run }: Chore): Promise<void> => {
     while (!stopping.signal.aborted) {
       busy.count++;

@@ -49,6 +49,7 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
   const stopChores = startChores(
     [
       { what: 'drop what has run out', everyMs: SWEEP_MS, run: layers.sweep },
+      { what: 'read the database’s version', everyMs: 1000, run: () => layers.foundation.caches.catchUp() },
       { what: 'recheck people', everyMs: 1000, run: () => layers.identity.rechecks.run() },
       { what: 'look for stranded links', everyMs: 1000, run: () => layers.sharing.strandedLinks.run() },
       { what: 'send mail', everyMs: 1000, run: () => layers.sharing.post.run() },

@@ -92,7 +92,7 @@ export class HeldParts {
         const bytes = Buffer.concat((await gather(slicer, LINE_BYTES)).chunks);
         hash.update(bytes);
         taken += bytes.length;
-        lines.push(Buffer.from(`${await this.sealer.seal(bytes.toString('base64'), `${key} ${lines.length}`)}\n`));
+        lines.push(Buffer.from(`${await this.sealer.seal(bytes, `${key} ${lines.length}`)}\n`));
       }
       const length = lines.reduce((sum, line) => sum + line.length, 0);
       await this.storage.bucket(bucket).put(key, { chunks: lines, length }, SEALED, {});
@@ -111,9 +111,9 @@ export class HeldParts {
     for (let [start, index] = [0, 0]; start < piece.length; index++) {
       const end = piece.indexOf('\n', start);
       const line = piece.toString('latin1', start, Math.max(end, start));
-      const text = await this.sealer.open(line, `${key} ${index}`).catch(() => undefined);
-      if (!text) throw noSuchUpload();
-      yield Buffer.from(text, 'base64');
+      const bytes = await this.sealer.openBytes(line, `${key} ${index}`).catch(() => undefined);
+      if (!bytes?.length) throw noSuchUpload();
+      yield bytes;
       start = end + 1;
     }
   }

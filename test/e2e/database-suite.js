@@ -185,7 +185,7 @@ export function databaseSuite(test, engine) {
     await edit(
       `update links set target = replace(target, 'bob', 'mallory') where code = '${one.code}'`,
       `update links set renewed_until = renewed_until + 999 where code = '${two.code}'`,
-      'update state set generation = generation + 1',
+      'update generations set generation = generation + 1',
     );
     await until(async () => (await w.bob.tries(one.url)) === '403 bad-signature');
     for (const [person, url] of [

@@ -1,10 +1,12 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import test from 'ava';
+import Sqlite from 'libsql';
 import { signOutside } from '../support/outside-signer.js';
 import { query } from '../support/postgres.js';
-import { stopAll } from '../support/processes.js';
+import { stopAll, until } from '../support/processes.js';
 import { sendSigned } from '../support/s3-client.js';
+import { ask, killedAt, newFile } from '../support/upkeep.js';
 import { startWorld } from '../support/world.js';
 
 test.afterEach.always(stopAll);
@@ -23,6 +25,34 @@ test.serial(
     t.is(await w.carol.tries(links[1].url), '403 suspended');
   },
 );
+
+for (const engine of ['sqlite', 'postgres'])
+  test.serial(
+    `on ${engine}, a migration outlasts a kill, and stops the replicas of any release before it`,
+    async (t) => {
+      const w = await startWorld({ engine, adjust: (_, { storage }) => storage.put('q3.pdf', 'x') });
+      const { url } = await w.alice.share('q3.pdf', w.bob);
+      t.is(await w.bob.tries(url), '200');
+      await ask(w, 'insert into migrations values (999)');
+      await until(async () => (await w.bob.tries(`${w.url}/_/readyz`)) === '503 database-unavailable');
+      t.is(await w.bob.tries(url), '503 database-unavailable');
+      await until(() => w.server.child.out.includes('a newer release of Legate has migrated the database'));
+
+      const read = (name) => gunzipSync(readFileSync(`test/fixtures/release-1/${name}`));
+      const place = w.postgres ? await w.postgres.newDatabase() : newFile('old.db');
+      if (w.postgres) await query(place, read('postgres.sql.gz').toString());
+      else writeFileSync(place, read('sqlite.db.gz'));
+      w.config.database = w.postgres ? place : `sqlite:${place}`;
+      w.server.write();
+      // What the first release asks before it trusts a link, a person or a session.
+      const poll = 'select "generation" from "state"';
+      const polls = async () => (w.postgres ? query(place, poll) : new Sqlite(place).exec(poll));
+      t.like(await killedAt(w, 1, 'audit', 'verify'), { code: null });
+      await t.notThrowsAsync(polls);
+      t.like(await w.server.command('audit', 'verify'), { code: 0 });
+      await t.throwsAsync(polls, { message: /state/ });
+    },
+  );
 
 for (const release of readdirSync('test/fixtures').filter((name) => name.startsWith('release-'))) {
   for (const engine of ['sqlite', 'postgres']) {

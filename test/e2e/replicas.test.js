@@ -47,7 +47,7 @@ test.serial('a backup of a live database opens whole', async (t) => {
 test.serial('replicas that start together migrate once', async (t) => {
   const database = await w.cluster.newDatabase();
   const started = await Promise.all([1, 2, 3].map(() => replica({ database })));
-  t.is((await query(database, 'select * from state')).rowCount, 1);
+  t.is((await query(database, 'select * from generations')).rowCount, 1);
   await Promise.all(started.map(({ child }) => child.stop()));
 });
 

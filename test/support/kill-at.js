@@ -7,12 +7,9 @@ let left = Number(process.env.LEGATE_TEST_KILL_AT);
 const step = () => --left === 0 && process.kill(process.pid, 'SIGKILL');
 
 if (isMainThread) {
-  const { Database } = await import('../../dist/database/database.js');
-  const { write } = Database.prototype;
-  Database.prototype.write = async function (work) {
-    const result = await write.call(this, (tx) => work(tx).finally(step));
-    return (step(), result);
-  };
+  const { prototype } = (await import('../../dist/database/driver.js')).PoolDriver;
+  const commit = prototype.commitTransaction;
+  prototype.commitTransaction = async (session) => (step(), await commit(session), step());
   for (const name of ['rename', 'link']) {
     const real = fs.promises[name];
     fs.promises[name] = async (...args) => (step(), await real(...args), step());

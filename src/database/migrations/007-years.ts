@@ -2,6 +2,9 @@ import type { Migration } from '../migrate.js';
 
 /** It reads no record: the running totals are caught up in the background. */
 export const years: Migration = ({ text, int, clustered }) => [
+  // A replica of the first release knows no control. It asks this table before it trusts anything, and so refuses all.
+  `alter table state rename to generations`,
+
   `alter table audit add column erased_by ${int}`,
   `create table trail_marks (id ${int} primary key, counted ${int} not null, archived ${text}, archiving ${text})`,
   `create table totals (
