@@ -52,6 +52,7 @@ export const auditEndpoints = ({ records }: AuditEndpointParts): Endpoint[] => [
       path: '/audit/export',
       summary: 'Export the trail as CSV or JSON Lines',
       status: 200,
+      isExport: true,
       query: z.strictObject({ ...fields.recordFilters, after, format: z.enum(['csv', 'jsonl']).prefault('jsonl') }),
     },
     ({ ctx, query, caller }) =>

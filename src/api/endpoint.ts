@@ -9,6 +9,8 @@ import { idempotencyKey, parseInput } from '../http/request.js';
 import type { Act } from '../identity/people.js';
 import type { Caller } from '../identity/sessions.js';
 import { LegateError } from '../kernel/errors.js';
+import type { Shares } from '../network/shares.js';
+import type { Turns } from '../network/turns.js';
 import type { Gate } from '../transfer/gate.js';
 
 /** What the OpenAPI document and the router both read. */
@@ -19,6 +21,8 @@ export interface Route<Path = unknown, Query = unknown, Body = unknown, Answer =
   access?: 'admin' | 'anyone';
   /** The default is 200 with an answer, and 204 without. */
   status?: number;
+  /** It lasts as long as its reader likes, so it has a share of its own and not a turn. */
+  isExport?: true;
   params?: z.ZodType<Path>;
   query?: z.ZodType<Query>;
   body?: z.ZodType<Body>;
@@ -30,6 +34,8 @@ export interface Guards {
   callers: Callers;
   gate: Gate;
   receipts: Receipts;
+  turns: Turns;
+  exports: Shares;
 }
 
 export interface Endpoint extends Route {
@@ -62,17 +68,23 @@ export function endpoint<Path, Query, Body, Answer = void>(
 ): Endpoint {
   return {
     ...route,
-    async serve(ctx, origin, { callers, gate, receipts }) {
+    async serve(ctx, origin, { callers, gate, receipts, turns, exports }) {
       let by: Person | undefined;
       try {
         const purpose = route.access === 'admin' ? 'administer' : 'enter';
         by = (await callers.identify(ctx))?.person;
         await callers.require(ctx, purpose);
         await run(ctx, origin, route, async (input) => {
-          // A body may take half a minute to arrive, and the session may have ended meanwhile.
+          // The session may end while the body arrives, or while the call waits for its turn.
           const caller = await callers.require(ctx, purpose);
-          const work = async (first?: FirstTry): Promise<Answer> =>
-            handle({ ...input, caller, act: { by: caller.person, origin }, first });
+          const work = (first?: FirstTry): Promise<Answer> => {
+            const serve = async (): Promise<Answer> => {
+              const current = await callers.require(ctx, purpose);
+              return handle({ ...input, caller: current, act: { by: current.person, origin }, first });
+            };
+            const person = caller.person.id;
+            return route.isExport ? exports.holding({ person }, 'exports', serve) : turns.take(person, serve);
+          };
           const key = isRepeatable(route) && idempotencyKey(ctx);
           if (!key) return work();
           const request = JSON.stringify([ctx.method, ctx.path, input.body]);

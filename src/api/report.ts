@@ -50,6 +50,7 @@ export const reportEndpoints = ({ reports }: ReportEndpointParts): Endpoint[] =>
       path: '/report/export',
       summary: 'The same as CSV',
       status: 200,
+      isExport: true,
       query: z.strictObject(fields.reportFields),
     },
     async ({ ctx, query, act }) =>

@@ -3,6 +3,7 @@ import type { Sources, Verification } from '../audit/verify.js';
 import type { Config } from '../config/schema.js';
 import type { Database } from '../database/database.js';
 import type { Layers } from '../server/layers.js';
+import { keepHeapSmall } from '../server/memory.js';
 import { UsageError } from './output.js';
 
 // For the commands that need only the config. What they use is loaded when they run, so that the others start quickly.
@@ -38,6 +39,7 @@ export async function withDatabase<T>(
 }
 
 export async function withLayers<T>(file: string, work: (layers: Layers) => Promise<T>): Promise<T> {
+  keepHeapSmall();
   const config = { ...(await configOfExisting(file)), logLevel: 'silent' as const };
   const layers = await (await import('../server/layers.js')).openLayers(config, { patient: true });
   return work(layers).finally(() => layers.close());

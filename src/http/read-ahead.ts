@@ -1,13 +1,12 @@
-import { Budget } from '../sequences/budget.js';
+import { Shares, type Taker } from '../network/shares.js';
 import { bytesOf } from '../storage/body-stream.js';
 import type { Entry, ObjectInfo, StoredObject } from '../storage/bucket.js';
 
 const MIB = 1024 * 1024;
 /** A larger object is streamed at its turn, when the trip to storage is a small part of its time. */
 const LARGEST_BYTES = MIB;
-const MOST_AHEAD = 32;
 const BYTES_FOR_EACH = 4 * MIB;
-const inAll = new Budget(32 * MIB);
+const inAll = new Shares({ person: 8 * MIB, chain: 16 * MIB, all: 32 * MIB });
 
 export interface Fetched {
   info: ObjectInfo;
@@ -32,6 +31,8 @@ interface Waiting extends Turn {
  */
 export async function* readingAhead(
   entries: AsyncIterable<Entry>,
+  taker: Taker,
+  mostAhead: () => number,
   get: (entry: Entry) => Promise<StoredObject> | undefined,
 ): AsyncGenerator<Turn[]> {
   const source = entries[Symbol.asyncIterator]();
@@ -40,13 +41,13 @@ export async function* readingAhead(
   const release = (items: Waiting[]): void => {
     for (const { cost, pending } of items) {
       bytes -= cost;
-      void Promise.resolve(pending).then(() => inAll.give(cost));
+      void Promise.resolve(pending).then(() => inAll.give(taker, cost));
     }
   };
 
   const begin = (entry: Entry): Waiting => {
     const size = entry.size ?? 0;
-    if (size > LARGEST_BYTES || !inAll.take(size)) return { entry, cost: 0 };
+    if (size > LARGEST_BYTES || !inAll.take(taker, size)) return { entry, cost: 0 };
     bytes += size;
     const item: Waiting = { entry, cost: size };
     item.pending = fetchWhole(get(entry), size).then(
@@ -58,7 +59,7 @@ export async function* readingAhead(
   let run: Waiting[] = [];
   try {
     for (;;) {
-      while (!hasEnded && queue.length < MOST_AHEAD && bytes + LARGEST_BYTES <= BYTES_FOR_EACH) {
+      while (!hasEnded && queue.length < mostAhead() && bytes + LARGEST_BYTES <= BYTES_FOR_EACH) {
         const next = await source.next();
         if (next.done) hasEnded = true;
         else queue.push(begin(next.value));

@@ -5,9 +5,10 @@ import type { Context } from 'koa';
 import { inForce } from '../delegation/controls.js';
 import { baseName, isFolder, keyFault } from '../delegation/resource.js';
 import { hasCode, LegateError } from '../kernel/errors.js';
+import { Shares } from '../network/shares.js';
 import type { Entry, ObjectBody, ObjectInfo } from '../storage/bucket.js';
 import type { Caps } from '../transfer/caps.js';
-import type { Attempt, Gate, Pass } from '../transfer/gate.js';
+import { takerOf, type Attempt, type Gate, type Pass } from '../transfer/gate.js';
 import type { Reads } from '../transfer/reads.js';
 import type { Transfers } from '../transfer/transfers.js';
 import { breakConnection, reasonOf, whileAllowed, type Sending } from './connection.js';
@@ -19,6 +20,8 @@ import { ZipNames } from './zip-names.js';
 
 /** A listing of up to this many entries is kept from the count. A longer one is read again. */
 const MOST_KEPT = 1000;
+/** How many members all the zips of one person fetch ahead. */
+const MOST_AHEAD = 32;
 
 /** One zip on its way to a client. */
 class Outgoing {
@@ -78,6 +81,8 @@ class Outgoing {
 
 /** Streams folders as zips. A member is recorded at its turn, just before its bytes go, however early it was fetched. */
 export class Zips {
+  readonly #shares = new Shares({ person: 4, chain: 32 });
+
   constructor(
     private readonly reads: Reads,
     private readonly relay: Relay,
@@ -88,7 +93,13 @@ export class Zips {
   ) {}
 
   /** If any member fails, the zip ends without its directory. */
-  send(ctx: Context, pass: Pass): Promise<void> {
+  async send(ctx: Context, pass: Pass): Promise<void> {
+    const refusal = this.#shares.takeOne(takerOf(pass), 'zips');
+    if (refusal) return this.gate.refuse(pass, refusal);
+    await this.#send(ctx, pass).finally(() => this.#shares.give(takerOf(pass)));
+  }
+
+  #send(ctx: Context, pass: Pass): Promise<void> {
     return whileAllowed(ctx, this.transfers, pass, async (sending) => {
       await this.#requireDownloadsLeft(pass);
       await this.gate.record(pass);
@@ -122,7 +133,9 @@ export class Zips {
   }
 
   async #fill(zip: Outgoing): Promise<void> {
-    const runs = readingAhead(this.#members(zip), (entry) => {
+    const taker = takerOf(zip.folder);
+    const mostAhead = (): number => MOST_AHEAD / this.#shares.usedBy(taker);
+    const runs = readingAhead(this.#members(zip), taker, mostAhead, (entry) => {
       const pass = isFolder(entry.key) ? undefined : this.gate.judge(zip.reading(entry)).pass;
       return pass && this.reads.get(pass);
     });

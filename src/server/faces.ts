@@ -12,6 +12,8 @@ import { Relay } from '../http/relay.js';
 import { isBrowser, redirect, type Target } from '../http/request.js';
 import { Zips } from '../http/zip.js';
 import { LegateError } from '../kernel/errors.js';
+import { Shares } from '../network/shares.js';
+import { Turns } from '../network/turns.js';
 import { isLink } from '../proxy/link-request.js';
 import { serveLink } from '../proxy/links.js';
 import { addOwnFiles, type OwnFileParts } from '../proxy/own-files.js';
@@ -76,7 +78,8 @@ export function createFaceFinder(
   const forLinks = { ...forFiles, sendToProvider, shortener };
   const forS3 = { settings, credentials, grants, gate, reads, relay, writes, copies, uploads, multipart };
   const forRoutes = { site, database, trail, mailer, webhooks, grants, transfers, existence };
-  const router = createRouter({ ...forLinks, ...identity, ...sharing, ...upkeep, ...forRoutes });
+  const fairness = { turns: new Turns(8, 2000), exports: new Shares({ person: 4 }) };
+  const router = createRouter({ ...fairness, ...forLinks, ...identity, ...sharing, ...upkeep, ...forRoutes });
   const routes = router.routes();
 
   const serveRoute: Face['serve'] = (ctx, { path, query }) => {

@@ -50,6 +50,11 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
     [
       { what: 'drop what has run out', everyMs: SWEEP_MS, run: layers.sweep },
       { what: 'read the database’s version', everyMs: 1000, run: () => layers.foundation.caches.catchUp() },
+      {
+        what: 'release claims',
+        everyMs: 250,
+        run: () => layers.transfer.claims.releaseLeftovers().catch(() => undefined),
+      },
       { what: 'recheck people', everyMs: 1000, run: () => layers.identity.rechecks.run() },
       { what: 'look for stranded links', everyMs: 1000, run: () => layers.sharing.strandedLinks.run() },
       { what: 'send mail', everyMs: 1000, run: () => layers.sharing.post.run() },

@@ -1,5 +1,5 @@
 import { LegateError } from '../kernel/errors.js';
-import { Budget } from '../sequences/budget.js';
+import { Shares, type Taker } from '../network/shares.js';
 import { Slicer } from '../sequences/slicer.js';
 import type { Part, Payload } from './bucket.js';
 
@@ -9,13 +9,12 @@ export const WHOLE_BYTES = 16 * MIB;
 const PART_BYTES = 8 * MIB;
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
-/** Bodies of unknown length must be gathered part by part, since S3 is told each part's length first. */
-const MOST_GATHERING = 12;
 /** These are always held, and take nothing from the budget. */
 const SMALL_BYTES = 256 * 1024;
 
-let gathering = 0;
-const held = new Budget(64 * MIB);
+/** Bodies of unknown length must be gathered part by part, since S3 is told each part's length first. */
+const gathering = new Shares({ person: 4, chain: 8, all: 12 });
+const held = new Shares({ person: 32 * MIB, chain: 48 * MIB, all: 64 * MIB });
 
 export function partSizeFor(length: number): number {
   return Math.max(PART_BYTES, Math.ceil(length / MAX_PARTS));
@@ -40,9 +39,9 @@ interface Piece extends Payload {
  * The next `length` bytes, as one request's body. They are read first if there is room, so that they can be sent again
  * and a slow sender holds no connection to storage. Otherwise they are streamed, and get one try.
  */
-async function nextPiece(slicer: Slicer, length: number, spare: Buffer[] = []): Promise<Piece> {
+async function nextPiece(slicer: Slicer, length: number, taker: Taker, spare: Buffer[] = []): Promise<Piece> {
   const cost = length > SMALL_BYTES ? length : 0;
-  if (!held.take(cost)) return { chunks: slicer.take(length), length, release: () => undefined };
+  if (!held.take(taker, cost)) return { chunks: slicer.take(length), length, release: () => undefined };
   try {
     // One buffer goes to storage in one write, and the chunks that fill it are garbage while that is cheap.
     const buffer = spare.pop() ?? Buffer.allocUnsafe(length);
@@ -51,12 +50,12 @@ async function nextPiece(slicer: Slicer, length: number, spare: Buffer[] = []): 
     // An empty body has no last chunk to hold back, so its checks must run before storage is asked.
     await slicer.hasMore();
     const release = (): void => {
-      held.give(cost);
+      held.give(taker, cost);
       if (spare.length === 0) spare.push(buffer);
     };
     return { chunks: [buffer.subarray(0, filled)], length: filled, release };
   } catch (error) {
-    held.give(cost);
+    held.give(taker, cost);
     throw error;
   }
 }
@@ -64,9 +63,10 @@ async function nextPiece(slicer: Slicer, length: number, spare: Buffer[] = []): 
 export async function sendWhole<T>(
   source: AsyncIterable<Buffer>,
   length: number,
+  taker: Taker,
   send: (payload: Payload) => Promise<T>,
 ): Promise<T> {
-  const piece = await nextPiece(new Slicer(source), length);
+  const piece = await nextPiece(new Slicer(source), length, taker);
   return send(piece).finally(() => piece.release());
 }
 
@@ -82,22 +82,24 @@ export interface Destination<T> {
 export async function upload<T>(
   source: AsyncIterable<Buffer>,
   length: number | undefined,
+  taker: Taker,
   to: Destination<T>,
 ): Promise<T> {
-  if (length === undefined) return uploadUnmeasured(new Slicer(source), to);
-  if (length <= WHOLE_BYTES) return sendWhole(source, length, (payload) => to.whole(payload));
-  return to.inParts((putPart) => sendSideBySide(new Slicer(source), length, putPart));
+  if (length === undefined) return uploadUnmeasured(new Slicer(source), taker, to);
+  if (length <= WHOLE_BYTES) return sendWhole(source, length, taker, (payload) => to.whole(payload));
+  return to.inParts((putPart) => sendSideBySide(new Slicer(source), length, taker, putPart));
 }
 
 /** Sends a body as these very parts, so that the object gets the ETag that their sender expects. */
 export function sendAsParts(
   source: AsyncIterable<Buffer>,
   wanted: readonly { number: number; size: number }[],
+  taker: Taker,
 ): SendParts {
   return async (putPart) => {
     const [slicer, parts] = [new Slicer(source), [] as Part[]];
     for (const { number, size } of wanted)
-      parts.push(await sendWhole(slicer.take(size), size, (payload) => putPart(number, payload)));
+      parts.push(await sendWhole(slicer.take(size), size, taker, (payload) => putPart(number, payload)));
     // The source's own checks come at its end.
     await slicer.hasMore();
     return parts;
@@ -105,7 +107,12 @@ export function sendAsParts(
 }
 
 /** Reads the next part while earlier ones are on their way. It ends only when none is, so that an abort overlaps none. */
-async function sendSideBySide(slicer: Slicer, length: number, putPart: Parameters<SendParts>[0]): Promise<Part[]> {
+async function sendSideBySide(
+  slicer: Slicer,
+  length: number,
+  taker: Taker,
+  putPart: Parameters<SendParts>[0],
+): Promise<Part[]> {
   const size = partSizeFor(length);
   const parts: Promise<Part>[] = [];
   /** A buffer of this upload's whose part has been sent. */
@@ -113,7 +120,7 @@ async function sendSideBySide(slicer: Slicer, length: number, putPart: Parameter
   try {
     for (let sent = 0; sent < length; sent += size) {
       await parts.at(-PARTS_AT_ONCE);
-      const piece = await nextPiece(slicer, Math.min(size, length - sent), spare);
+      const piece = await nextPiece(slicer, Math.min(size, length - sent), taker, spare);
       const part = putPart(parts.length + 1, piece).finally(() => piece.release());
       part.catch(() => undefined);
       parts.push(part);
@@ -125,16 +132,15 @@ async function sendSideBySide(slicer: Slicer, length: number, putPart: Parameter
   }
 }
 
-async function uploadUnmeasured<T>(slicer: Slicer, to: Destination<T>): Promise<T> {
-  if (gathering >= MOST_GATHERING) {
-    const message = 'Too many uploads of unknown length are running. Send Content-Length, or try again shortly.';
-    throw new LegateError('rate-limited', message, { headers: { 'Retry-After': '5' } });
-  }
-  gathering++;
-  try {
-    let payload = await gather(slicer, PART_BYTES);
-    if (!(await slicer.hasMore())) return await to.whole(payload);
-    return await to.inParts(async (putPart) => {
+/** One that is small, or sends nothing, takes nothing from the others. */
+async function uploadUnmeasured<T>(slicer: Slicer, taker: Taker, to: Destination<T>): Promise<T> {
+  const start = await gather(slicer, SMALL_BYTES);
+  if (!(await slicer.hasMore())) return to.whole(start);
+  return gathering.holding(taker, 'large uploads without a Content-Length', async () => {
+    const rest = await gather(slicer, PART_BYTES - start.length);
+    let payload = { chunks: [...start.chunks, ...rest.chunks], length: start.length + rest.length };
+    if (!(await slicer.hasMore())) return to.whole(payload);
+    return to.inParts(async (putPart) => {
       const parts: Part[] = [];
       for (; payload.length > 0; payload = await gather(slicer, PART_BYTES)) {
         if (parts.length === MAX_PARTS)
@@ -143,7 +149,5 @@ async function uploadUnmeasured<T>(slicer: Slicer, to: Destination<T>): Promise<
       }
       return parts;
     });
-  } finally {
-    gathering--;
-  }
+  });
 }

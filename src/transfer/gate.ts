@@ -13,6 +13,7 @@ import { LegateError, type ErrorDetails } from '../kernel/errors.js';
 import type { EventName } from '../kernel/event-names.js';
 import { MINUTE, unixNow } from '../kernel/time.js';
 import { RateLimit } from '../network/rate-limit.js';
+import type { Taker } from '../network/shares.js';
 import { isStored } from '../sharing/chains.js';
 import type { Asked, Caps } from './caps.js';
 
@@ -47,6 +48,8 @@ class Pass implements Attempt {
 }
 
 export type { Pass };
+
+export const takerOf = ({ caller, chain }: Pass): Taker => ({ person: caller.person.id, chain: chain.links[0]?.code });
 
 export type Details = Omit<AuditEvent, 'event' | 'origin' | 'by' | 'chain'>;
 

@@ -5,7 +5,7 @@ import type { UploadRow } from '../database/tables.js';
 import { hasCode } from '../kernel/errors.js';
 import { DAY, unixNow } from '../kernel/time.js';
 import { newId } from '../kernel/tokens.js';
-import { Budget } from '../sequences/budget.js';
+import { Shares } from '../network/shares.js';
 import { Slicer } from '../sequences/slicer.js';
 import { bytesOf } from '../storage/body-stream.js';
 import { noSuchUpload, type Description, type Entry, type Part } from '../storage/bucket.js';
@@ -17,7 +17,7 @@ import { gather } from '../storage/upload.js';
 const LINE_BYTES = 48 * 1024;
 /** A piece is an object of sealed lines, and is made in memory. When many parts arrive at once, the later ones do with small pieces. */
 const [PIECE_BYTES, SMALL_PIECE_BYTES] = [32 * LINE_BYTES, 2 * LINE_BYTES];
-const largePieces = new Budget(16 * PIECE_BYTES);
+const largePieces = new Shares({ person: 8, all: 16 });
 const SEALED: Description = { headers: { 'content-type': 'text/plain' }, metadata: {} };
 
 export interface HeldPart extends Part {
@@ -40,7 +40,7 @@ export class HeldParts {
     private readonly sealer: Sealer,
   ) {}
 
-  async put(upload: Upload, number: number, chunks: AsyncIterable<Buffer>): Promise<HeldPart> {
+  async put(upload: UploadRow, number: number, chunks: AsyncIterable<Buffer>): Promise<HeldPart> {
     const [name, slicer, md5] = [newId(8), new Slicer(chunks), createHash('md5')];
     let size = 0;
     try {
@@ -83,8 +83,13 @@ export class HeldParts {
   }
 
   /** It gives how many of the slicer's bytes went into it. */
-  async #storePiece({ bucket }: Upload, key: string, slicer: Slicer, hash: Hash): Promise<number> {
-    const isLarge = largePieces.take(PIECE_BYTES);
+  async #storePiece(
+    { bucket, person_id: person }: UploadRow,
+    key: string,
+    slicer: Slicer,
+    hash: Hash,
+  ): Promise<number> {
+    const isLarge = largePieces.take({ person });
     try {
       const lines: Buffer[] = [];
       let taken = 0;
@@ -98,7 +103,7 @@ export class HeldParts {
       await this.storage.bucket(bucket).put(key, { chunks: lines, length }, SEALED, {});
       return taken;
     } finally {
-      if (isLarge) largePieces.give(PIECE_BYTES);
+      if (isLarge) largePieces.give({ person });
     }
   }
 

@@ -4,7 +4,7 @@ import { hasCode } from '../kernel/errors.js';
 import type { Description, Part } from '../storage/bucket.js';
 import { sendAsParts } from '../storage/upload.js';
 import { CheckedBody, fromStorage, type Incoming } from './checked-body.js';
-import type { Gate, Pass } from './gate.js';
+import { takerOf, type Gate, type Pass } from './gate.js';
 import type { Parts } from './parts.js';
 import type { Transfers } from './transfers.js';
 import { isHeld, type Uploads } from './uploads.js';
@@ -86,6 +86,7 @@ export class Multipart {
     const send = sendAsParts(
       body.chunks(() => Promise.resolve()),
       parts,
+      takerOf(pass),
     );
     return {
       length,

@@ -20,7 +20,9 @@ export class Parts {
   async put(row: UploadRow, number: number, chunks: AsyncIterable<Buffer>, length: number): Promise<Part> {
     if (isHeld(row)) return this.#hold(row, number, chunks);
     const bucket = this.#inStorage(row);
-    return sendWhole(chunks, length, (payload) => bucket.putPart(row.key, row.storage_id, number, payload));
+    return sendWhole(chunks, length, { person: row.person_id }, (payload) =>
+      bucket.putPart(row.key, row.storage_id, number, payload),
+    );
   }
 
   /** Inside storage, so not for an upload that is held. */

@@ -8,10 +8,12 @@ import type { Credentials } from '../identity/credentials.js';
 import { signInEnded, subjectsOfCaller, type Caller, type Sessions } from '../identity/sessions.js';
 import { LegateError } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
+import { Shares } from '../network/shares.js';
 import { subjectsOfChain, type Chains } from '../sharing/chains.js';
-import { questionOf, type Gate, type Pass } from './gate.js';
+import { questionOf, takerOf, type Gate, type Pass } from './gate.js';
 
 const TICK_MS = 250;
+const FEWEST_FOR_A_CHAIN = 4000;
 /** With the caches' half second, this keeps law 4's two seconds when the database stalls. */
 const MAX_TICKS_UNCONFIRMED = 6;
 
@@ -30,17 +32,20 @@ interface Transfer {
 export class Transfers {
   /** Not a Set: one that changes with every request keeps the ended ones alive until a full collection. */
   readonly #running: Transfer[] = [];
-  readonly #byPerson = new Map<string, number>();
+  readonly #shares: Shares;
   readonly #timer = setInterval(() => this.#tick(), TICK_MS).unref();
 
   constructor(
-    private readonly settings: Settings,
+    settings: Settings,
     private readonly caches: Caches,
     private readonly sessions: Sessions,
     private readonly credentials: Credentials,
     private readonly chains: Chains,
     private readonly gate: Gate,
-  ) {}
+  ) {
+    const person = settings.limits.transfersPerPerson;
+    this.#shares = new Shares({ person, chain: Math.max(person * 4, FEWEST_FOR_A_CHAIN) });
+  }
 
   get size(): number {
     return this.#running.length;
@@ -48,23 +53,17 @@ export class Transfers {
 
   /** Watches for as long as `work` runs. */
   async during<T>(pass: Pass, cut: Transfer['cut'], work: () => Promise<T>): Promise<T> {
-    const { id } = pass.caller.person;
-    const [running, most] = [this.#byPerson.get(id) ?? 0, this.settings.limits.transfersPerPerson];
-    if (running >= most) {
-      const message = `You have ${most} transfers running. Try again when one has ended.`;
-      return this.gate.refuse(pass, new LegateError('rate-limited', message, { headers: { 'Retry-After': '1' } }));
-    }
+    const taker = takerOf(pass);
+    const refusal = this.#shares.takeOne(taker, 'transfers');
+    if (refusal) return this.gate.refuse(pass, refusal);
     const transfer: Transfer = { pass, cut, place: this.#running.length, waiting: 0 };
     this.#running.push(transfer);
-    this.#byPerson.set(id, running + 1);
     try {
       return await work();
     } finally {
       const moved = this.#running.pop();
       if (moved && moved !== transfer) this.#running[(moved.place = transfer.place)] = moved;
-      const left = (this.#byPerson.get(id) ?? 1) - 1;
-      if (left > 0) this.#byPerson.set(id, left);
-      else this.#byPerson.delete(id);
+      this.#shares.give(taker);
     }
   }
 

@@ -19,12 +19,15 @@ export interface Claim {
  */
 export class WriteClaims {
   readonly #held = new Set<string>();
+  /** Those whose write has ended, and that the database was not there to be told of. */
+  readonly #unreleased = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly database: Database) {}
 
   /** Or what is in the way: a write of the same key, or of one that would hide it or be hidden by it. */
   async take({ bucket, key }: Resource, exclusive: boolean): Promise<Claim | 'same-key' | 'clash'> {
+    await this.releaseLeftovers();
     const id = newId();
     const now = unixNow();
     const held = sql`select 1 from write_claims where bucket = ${bucket} and expires_at > ${now}`;
@@ -33,10 +36,14 @@ export class WriteClaims {
     const claiming = sql`insert into write_claims (id, bucket, key, "exclusive", expires_at)
       select ${id}, ${bucket}, ${key}, ${sql.lit(Number(exclusive))}, cast(${now + SECONDS} as bigint)
       where not exists (${held} and key = ${key} and "exclusive" >= ${sql.lit(exclusive ? 0 : 1)} union all ${clashing})`;
-    if (!(await this.database.writeOne(claiming.compile(this.database.read))))
-      return (await clashing.execute(this.database.read)).rows.length > 0 ? 'clash' : 'same-key';
+    const isTaken = await this.database.writeOne(claiming.compile(this.database.read)).catch((error: unknown) => {
+      // Only the answer may have been lost.
+      this.#noteUnreleased(id);
+      throw error;
+    });
+    if (!isTaken) return (await clashing.execute(this.database.read)).rows.length > 0 ? 'clash' : 'same-key';
 
-    // If extending or releasing fails, the claim runs out by itself.
+    // If extending fails, the claim runs out by itself.
     this.#held.add(id);
     this.#timer ??= setInterval(() => void this.#extendAll().catch(() => undefined), (SECONDS * 1000) / 4).unref();
     return {
@@ -47,13 +54,30 @@ export class WriteClaims {
           this.#timer = undefined;
         }
         const releasing = this.database.read.deleteFrom('write_claims').where('id', '=', id);
-        await this.database.writeOne(releasing.compile()).catch(() => undefined);
+        await this.database.writeOne(releasing.compile()).catch(() => this.#noteUnreleased(id));
       },
     };
   }
 
+  async releaseLeftovers(): Promise<void> {
+    if (this.#unreleased.size === 0) return;
+    const ids = [...this.#unreleased];
+    await this.database.write((tx) =>
+      tx
+        .deleteFrom('write_claims')
+        .where(isIn(this.database.engine, 'id', ids))
+        .execute(),
+    );
+    for (const id of ids) this.#unreleased.delete(id);
+  }
+
   async sweep(): Promise<void> {
     await this.database.write((tx) => tx.deleteFrom('write_claims').where('expires_at', '<', unixNow()).execute());
+  }
+
+  #noteUnreleased(id: string): void {
+    this.#unreleased.add(id);
+    setTimeout(() => this.#unreleased.delete(id), SECONDS * 1000).unref();
   }
 
   /** In one statement, since thousands may be held. */

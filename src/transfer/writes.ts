@@ -27,7 +27,7 @@ import type { Storage } from '../storage/storage.js';
 import { upload } from '../storage/upload.js';
 import type { Caps } from './caps.js';
 import { CheckedBody, tooLarge, type Incoming } from './checked-body.js';
-import { failureOf, questionOf, type Details, type Gate, type Pass } from './gate.js';
+import { failureOf, questionOf, takerOf, type Details, type Gate, type Pass } from './gate.js';
 import { findClash } from './name-clash.js';
 import type { Parts } from './parts.js';
 import type { Transfers } from './transfers.js';
@@ -90,7 +90,7 @@ export class Writes {
   /** The `store` of a creation whose bytes come through Legate. */
   storing(pass: Pass, body: CheckedBody, length: number | undefined, description: Description): Creation['store'] {
     return (condition, confirm) =>
-      upload(body.chunks(confirm), length, {
+      upload(body.chunks(confirm), length, takerOf(pass), {
         whole: (payload) => this.#bucket(pass).put(pass.resource.key, payload, description, condition),
         inParts: (send) => this.uploads.atOneGo(pass, description, send, condition, confirm),
       });

@@ -17,6 +17,7 @@ import type { Caller } from '../identity/sessions.js';
 import { LegateError } from '../kernel/errors.js';
 import type { RateLimit } from '../network/rate-limit.js';
 import { html, type Content } from '../text/html.js';
+import type { Turns } from '../network/turns.js';
 import { hidden } from './parts.js';
 import type { SentForms } from './sent-forms.js';
 
@@ -64,6 +65,7 @@ export class Pages {
     private readonly callers: Callers,
     private readonly sentForms: SentForms,
     private readonly signInRate: RateLimit,
+    private readonly turns: Turns,
   ) {}
 
   open(method: Method, path: string, handle: Handler<Visit>): void {
@@ -81,8 +83,12 @@ export class Pages {
       const { ctx, origin, url } = visit;
       try {
         const caller = await this.callers.require(ctx, purpose);
-        const work = (first?: FirstTry): Promise<Outcome> | Outcome =>
-          handle({ ...visit, caller, act: { by: caller.person, origin }, first });
+        const work = (first?: FirstTry): Promise<Outcome> =>
+          this.turns.take(caller.person.id, async () => {
+            // The session may have ended while it waited.
+            const current = await this.callers.require(ctx, purpose);
+            return handle({ ...visit, caller: current, act: { by: current.person, origin }, first });
+          });
         const outcome = await (hasToken(visit) ? this.sentForms.once(visit, caller.person.id, work) : work());
         return typeof outcome === 'object' ? { person: caller.person, ...outcome } : outcome;
       } catch (error) {

@@ -1,5 +1,6 @@
 import type Router from '@koa/router';
 import type { Receipts } from '../database/receipts.js';
+import type { Turns } from '../network/turns.js';
 import { addAdoptionPages, type AdoptionPageParts } from './adoption.js';
 import { addAssets } from './assets.js';
 import { addControlPages, type ControlPageParts } from './controls.js';
@@ -48,11 +49,11 @@ export type WebParts = DevicePageParts &
   WebhookPageParts &
   UsagePageParts &
   ErasurePageParts &
-  TrailPageParts & { receipts: Receipts };
+  TrailPageParts & { receipts: Receipts; turns: Turns };
 
 export function addWebRoutes(router: Router, parts: WebParts): void {
   const sentForms = new SentForms(parts.receipts);
-  const pages = new Pages(router, parts.settings, parts.callers, sentForms, parts.signInRate);
+  const pages = new Pages(router, parts.settings, parts.callers, sentForms, parts.signInRate, parts.turns);
   pages.signedIn('get', '/_/done/:id', (visit) => sentForms.show(visit));
   for (const add of [
     addSignInPages,

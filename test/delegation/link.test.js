@@ -11,6 +11,7 @@ import { signLink } from '../../dist/index.js';
 import { emptyChain } from '../support/directory.js';
 import { signOutside } from '../support/outside-signer.js';
 import { program } from '../support/programs.js';
+import { fuzzing } from '../support/fuzzing.js';
 
 const { publicUrl, now, owner, keys, good, refused } = JSON.parse(readFileSync('docs/link-vectors.json'));
 const parse = (url) => parseLinkTarget(url.slice(publicUrl.length));
@@ -84,7 +85,7 @@ test('any key is signed as an outside signer signs it, and survives reordering a
       .split('?');
     t.like(parse(`${path}?x=%&${query.split('&').reverse().join('&')}`), { key, code: outside.code });
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, fuzzing(1, 300));
 });
 
 test('no change to a URL gives another link whose signature holds, or any error but malformed-link', (t) => {
@@ -99,7 +100,7 @@ test('no change to a URL gives another link whose signature holds, or any error 
     }
     t.is(signatureHolds('secret', signedText(link), link.sig), link.code === parseLinkTarget(target).code);
   });
-  fc.assert(property, { seed: 2, numRuns: 2000 });
+  fc.assert(property, fuzzing(2, 2000));
 });
 
 test('signLink names what is wrong with its input', (t) => {

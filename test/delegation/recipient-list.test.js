@@ -2,6 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { parseRecipientList } from '../../dist/delegation/recipient-list.js';
 import { parseRecipient } from '../../dist/delegation/recipient.js';
+import { fuzzing } from '../support/fuzzing.js';
 
 test('recipients are read as people paste them', (t) => {
   const pastes = [
@@ -96,5 +97,5 @@ test('any text gives recipients or a clear error', (t) => {
       return error.code === 'invalid-request';
     }
   });
-  t.notThrows(() => fc.assert(property, { seed: 4, numRuns: 3000 }));
+  t.notThrows(() => fc.assert(property, fuzzing(4, 3000)));
 });

@@ -161,3 +161,21 @@ test.after('after all of that, it is the same process and the trail verifies', a
   t.notRegex(w.server.child.out, /"error":"internal"/);
   t.like(await w.server.command('audit', 'verify'), { code: 0 });
 });
+
+test.serial('an upload that the database’s restart has cut leaves its name free for the next try', async (t) => {
+  const url = `${(await w.alice.share('cut/', w.bob, { can: 'w' })).shortUrl}/f`;
+  const upload = w.bob.begin(url, { method: 'PUT', headers: { 'content-length': 2 } });
+  upload.write('x');
+  await until(async () => (await w.ops.records({ prefix: 'cut/f' })).length > 0);
+  const logged = w.server.child.out.length;
+  w.wires.database.stop();
+  await until(() => w.server.child.out.slice(logged).includes('"method":"PUT"'));
+  await w.wires.database.mend();
+  await until(async () => (await w.bob.tries(`${w.url}/_/readyz`)) === '200');
+  t.is(
+    await until(async () =>
+      ((outcome) => !outcome.startsWith('503') && outcome)(await w.bob.tries(url, { method: 'PUT', body: 'xy' })),
+    ),
+    '201',
+  );
+});

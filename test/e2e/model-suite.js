@@ -3,6 +3,7 @@ import { collect } from '../../dist/sequences/paging.js';
 import { histories, LEAVING, ROOM } from '../support/histories.js';
 import { inside, KEYS } from '../support/model.js';
 import { sdkClient, sendSigned } from '../support/s3-client.js';
+import { backUp, exportTrail, putBack, stateOf, tracesOf } from '../support/upkeep.js';
 import { useWorld } from '../support/world.js';
 import { expect, MODEL_LIMITS, outcomeOf, Stage } from './model-stage.js';
 
@@ -336,6 +337,57 @@ export function modelSuite(test, engine, seed) {
         ...['none', 'some', 'unknown'].map((word) => `hidden links: ${word}`),
       ];
       t.deepEqual([...seen].sort(), [...uses, ...refusals, ...reports].sort());
+    },
+  );
+
+  test.serial(
+    'on random histories that end in an erasure, a restore with a replay arrives at what was lost',
+    async (t) => {
+      t.timeout(600_000);
+      const property = fc.asyncProperty(histories, fc.nat(), async (history, pick) => {
+        await w.startAfresh();
+        const stage = new Stage(w);
+        await stage.begin();
+        const half = Math.ceil(history.length / 2);
+        for (const step of history.slice(0, half)) await stage.play(step);
+        const [backup, old] = [await backUp(w), await stateOf(w)];
+        for (const step of history.slice(half)) await stage.play(step);
+        const config = JSON.stringify(w.config);
+        const free = stage.model.people.filter(
+          ({ address, former }) => ![address, ...former].some((name) => config.includes(name)),
+        );
+        const erased = free[pick % free.length]?.address;
+        if (erased) await w.ops.must('POST', `/people/${erased}/erase`, {});
+        const [lost, trail] = [await stateOf(w), await exportTrail(w)];
+        expect((await w.server.command(...(await putBack(w, backup)), '--replay', trail)).err, '', 'the restore');
+
+        // Links and signing keys that were made since are gone.
+        const restored = await stateOf(w);
+        const ids = new Set(
+          [...old.links, ...restored.signing_keys].map((row) => ((link) => link.code ?? link.id)(JSON.parse(row))),
+        );
+        const isKept = {
+          links: ({ code }) => ids.has(code),
+          link_signers: ({ link_id }) => link_id <= old.links.length,
+          signing_keys: ({ id }) => ids.has(id),
+        };
+        for (const [table, rows] of Object.entries(lost))
+          expect(
+            restored[table],
+            rows.filter((row) => isKept[table]?.(JSON.parse(row)) ?? true),
+            table,
+          );
+        if (erased) expect(await tracesOf(w, `"${erased}"`, `to=${encodeURIComponent(erased)}`), [], 'traces');
+        expect((await w.server.command('audit', 'verify')).code, 0, 'the trail');
+      });
+      const examples = [
+        [LEAVING, 1],
+        [ROOM, 2],
+      ];
+      const numRuns = Number(process.env.LEGATE_TEST_FUZZ ?? 4);
+      await t.notThrowsAsync(
+        fc.assert(property, { seed, numRuns, examples, endOnFailure: true, includeErrorInReport: true }),
+      );
     },
   );
 }

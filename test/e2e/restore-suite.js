@@ -17,29 +17,11 @@ import {
   newFile,
   putBack,
   reopen,
+  stateOf,
   tracesOf,
   withLittleRoom,
 } from '../support/upkeep.js';
 import { inSeconds, SERVICE_TOKEN, useWorld } from '../support/world.js';
-
-/** All that decides access, but for what is signed anew. */
-const STATE = {
-  links:
-    'code, path, signer_id, key_id, recipient, recipient_reset, revoked_at is null as live, renewed_at, renewed_until, adoption, offered_to, controls, awaits',
-  link_signers: '*',
-  people:
-    'id, address, ended_at is null as live, tenant, issuer, subject, untied, "groups", suspended, provider_suspended',
-  former_addresses: '*',
-  signing_keys: 'id, person_id, retired_at is null as new_links, revoked_at is null as live',
-  meters: '*',
-  acceptances: 'person_id, terms_id',
-  lists: 'id, name, created_by',
-  list_entries: '*',
-  owners: 'id, bucket, folder, owner, named_by',
-  scim_users: 'id, name, external_id, active, person_id',
-  scim_groups: 'id, name, display_name',
-  scim_members: '*',
-};
 
 export function restoreSuite(test, engine) {
   const w = useWorld(
@@ -67,12 +49,6 @@ export function restoreSuite(test, engine) {
     const result = await w.server.command(...(await putBack(w, backup)), ...args);
     t.is(result.code, 0, result.err);
     return result.out;
-  }
-  async function state() {
-    const tables = {};
-    for (const [table, columns] of Object.entries(STATE))
-      tables[table] = (await ask(w, `select ${columns} from ${table}`)).map((row) => JSON.stringify(row)).sort();
-    return tables;
   }
 
   test.serial('a replay arrives at the very state that was lost, for every kind of change', async (t) => {
@@ -155,10 +131,10 @@ export function restoreSuite(test, engine) {
     await scim.setActive(dana, false);
     await scim('DELETE', `/Users/${dana.id}`);
     await w.ops.must('POST', '/tenants/partner/rebind', {});
-    const [before, records] = [await state(), await w.ops.records()];
+    const [before, records] = [await stateOf(w), await w.ops.records()];
 
     const out = await restored(t, backup, '--replay', await exportTrail(w));
-    t.deepEqual(await state(), before);
+    t.deepEqual(await stateOf(w), before);
     t.regex(out, /Repeated: 1 × link-revoked\n[^]*2 × downloads counted on a cap/);
     t.notRegex(out, /Lost|Note/);
     const oldCookie = w.bob;
@@ -325,7 +301,7 @@ export function restoreSuite(test, engine) {
     for (let count = 0; count < 4; count++) await w.alice.share('f', w.bob);
     const others = linesIn(await exportTrail(w));
     const restore = await putBack(w, backup);
-    const before = await state();
+    const before = await stateOf(w);
     const edit = (index) => lines.with(index, lines[index].replace('127.0.0.1', '127.0.0.2'));
     for (const [file, message] of [
       [copyOf(lines.toSpliced(end + 1, 1)), `Record ${end + 2} is missing`],
@@ -351,7 +327,7 @@ export function restoreSuite(test, engine) {
     w.config.secret = 'another-secret-0123456789abcdefghijklm';
     w.server.write();
     t.regex((await w.server.command(...restore)).err, /sealed with a secret that the config does not list/);
-    t.deepEqual(await state(), before);
+    t.deepEqual(await stateOf(w), before);
     t.deepEqual(await ask(w, "select seq from audit where event = 'database-restored'"), []);
   });
 
@@ -361,14 +337,14 @@ export function restoreSuite(test, engine) {
       const link = await w.alice.share('f', w.bob);
       const backup = await backUp(w);
       await w.alice.must('DELETE', `/links/${link.code}`);
-      const [trail, after] = [await exportTrail(w), await state()];
+      const [trail, after] = [await exportTrail(w), await stateOf(w)];
       let step = 0;
       for (let code = null; code === null;) {
         const restore = await putBack(w, backup);
-        const before = await state();
+        const before = await stateOf(w);
         ({ code } = await killedAt(w, ++step, ...restore, '--replay', trail));
         const isRestored = (await ask(w, 'select id from sessions')).length === 0;
-        t.deepEqual(await state(), isRestored ? after : before);
+        t.deepEqual(await stateOf(w), isRestored ? after : before);
         t.not(code, 1);
       }
       t.true(step > 2);

@@ -2,6 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { evaluate } from '../../dist/http/conditions.js';
 import { disposition, sandboxFor } from '../../dist/http/content-safety.js';
+import { fuzzing } from '../support/fuzzing.js';
 
 const [before, modified] = ['Sat, 02 Mar 2030 00:00:00 GMT', 'Sun, 03 Mar 2030 00:00:00 GMT'];
 const object = { etag: '"v,1"', lastModified: modified, size: 10 };
@@ -68,7 +69,7 @@ test('any Range header gives a range inside the object, or none', (t) => {
         : [200, 416].includes(status),
     );
   });
-  fc.assert(property, { seed: 5, numRuns: 5000 });
+  fc.assert(property, fuzzing(5, 5000));
 });
 
 test('only types that cannot carry script escape the sandbox', (t) => {
@@ -92,6 +93,6 @@ test('any name makes one header line of ASCII', (t) => {
   });
   fc.assert(
     fc.property(name, (text) => void t.regex(disposition('inline', text), /^inline; filename=[ -~]+$/)),
-    { seed: 6, numRuns: 1000 },
+    fuzzing(6, 1000),
   );
 });

@@ -2,6 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { z } from 'zod';
 import { parseXml, xmlText } from '../../dist/s3/xml-body.js';
+import { fuzzing } from '../support/fuzzing.js';
 
 const read = (text) => parseXml(Buffer.from(text), z.object({ Delete: z.object({ Key: xmlText }) })).Delete.Key;
 const wrap = (inner) => `<?xml version="1.0"?><Delete xmlns="urn:s3"><Key>${inner}</Key></Delete>`;
@@ -20,7 +21,7 @@ test('a key reads back exactly, however a client escapes it', (t) => {
     fc.constantFrom(...ways),
     (key, escape) => read(wrap([...key].map(escape).join(''))) === key,
   );
-  t.notThrows(() => fc.assert(property, { seed: 5, numRuns: 500 }));
+  t.notThrows(() => fc.assert(property, fuzzing(5, 500)));
 });
 
 test('any other body gives a key or MalformedXML', (t) => {
@@ -45,6 +46,6 @@ test('any other body gives a key or MalformedXML', (t) => {
       seen.add(error.details?.s3Code);
     }
   });
-  fc.assert(property, { seed: 6, numRuns: 2000 });
+  fc.assert(property, fuzzing(6, 2000));
   t.deepEqual([...seen].sort(), ['MalformedXML', 'string']);
 });

@@ -8,6 +8,7 @@ import { Signer } from '../../dist/sigv4/signature.js';
 import { parseAuthorization, verifyRequest } from '../../dist/sigv4/verify.js';
 import { sdkClient } from '../support/s3-client.js';
 import { sha256 } from '../support/world.js';
+import { fuzzing } from '../support/fuzzing.js';
 
 const credential = { accessKeyId: 'id', secretAccessKey: 'secret' };
 const sdkSigner = await sdkClient('http://127.0.0.1:1', credential).config.signer();
@@ -45,7 +46,7 @@ test('what the AWS SDK signs verifies, and nothing else does', async (t) => {
       }
     },
   );
-  await fc.assert(property, { seed: 8, numRuns: 200 });
+  await fc.assert(property, fuzzing(8, 200));
 });
 
 test('a clock may be 15 minutes off, and no more', async (t) => {
@@ -82,7 +83,7 @@ test('a damaged header gives Legate’s own error', async (t) => {
       }
     },
   );
-  fc.assert(property, { seed: 9, numRuns: 2000 });
+  fc.assert(property, fuzzing(9, 2000));
 });
 
 /** Frames and signs as S3's documentation describes, with the SDK's own HMAC chain. */
@@ -136,7 +137,7 @@ test('signed chunks decode however they are split, and a damaged body never deco
       );
     },
   );
-  await fc.assert(property, { seed: 10, numRuns: 600 });
+  await fc.assert(property, fuzzing(10, 600));
   await t.throwsAsync(decode((await frame(['a'], 'x-amz-checksum-crc32:AAAAAA==')).replace('AAAAAA', 'BBBBBB'), 99), {
     code: 'bad-signature',
   });

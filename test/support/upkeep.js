@@ -84,3 +84,32 @@ export async function tracesOf(w, ...texts) {
     });
   });
 }
+
+/** All that decides access, but for what is signed anew. */
+const STATE = {
+  links:
+    'code, path, signer_id, key_id, recipient, recipient_reset, revoked_at is null as live, renewed_at, renewed_until, adoption, offered_to, controls, awaits',
+  link_signers: '*',
+  people:
+    'id, address, ended_at is null as live, tenant, issuer, subject, untied, "groups", suspended, provider_suspended',
+  former_addresses: '*',
+  signing_keys: 'id, person_id, retired_at is null as new_links, revoked_at is null as live',
+  meters: '*',
+  acceptances: 'person_id, terms_id',
+  lists: 'id, name, created_by',
+  list_entries: '*',
+  owners: 'id, bucket, folder, owner, named_by',
+  scim_users: 'id, name, external_id, active, person_id',
+  scim_groups: 'id, name, display_name',
+  scim_members: '*',
+};
+
+export async function stateOf(w) {
+  const [database, tables] = [await Database.open(w.config.database), {}];
+  for (const [table, columns] of Object.entries(STATE)) {
+    const { rows } = await sql.raw(`select ${columns} from ${table}`).execute(database.read);
+    tables[table] = rows.map((row) => JSON.stringify(row)).sort();
+  }
+  await database.close();
+  return tables;
+}
