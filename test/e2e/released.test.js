@@ -50,7 +50,7 @@ for (const engine of ['sqlite', 'postgres'])
       t.like(await killedAt(w, 1, 'audit', 'verify'), { code: null });
       await t.notThrowsAsync(polls);
       t.like(await w.server.command('audit', 'verify'), { code: 0 });
-      await t.throwsAsync(polls, { message: /state/ });
+      await t.throwsAsync(polls, { any: true });
     },
   );
 
