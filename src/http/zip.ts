@@ -20,7 +20,7 @@ import { ZipNames } from './zip-names.js';
 
 /** A listing of up to this many entries is kept from the count. A longer one is read again. */
 const MOST_KEPT = 1000;
-/** How many members all the zips of one person fetch ahead. */
+/** How many members a zip fetches ahead. The more zips one person runs, the fewer they fetch in all. */
 const MOST_AHEAD = 32;
 
 /** One zip on its way to a client. */
@@ -134,7 +134,7 @@ export class Zips {
 
   async #fill(zip: Outgoing): Promise<void> {
     const taker = takerOf(zip.folder);
-    const mostAhead = (): number => MOST_AHEAD / this.#shares.usedBy(taker);
+    const mostAhead = (): number => MOST_AHEAD / this.#shares.usedBy(taker) ** 2;
     const runs = readingAhead(this.#members(zip), taker, mostAhead, (entry) => {
       const pass = isFolder(entry.key) ? undefined : this.gate.judge(zip.reading(entry)).pass;
       return pass && this.reads.get(pass);
