@@ -19,19 +19,20 @@ async function call<T>(visitor: Visitor, method: string, path: string, body?: ob
 
 const share = (visitor: Visitor, link: object): Promise<LinkView> => call(visitor, 'POST', '/links', link);
 
+async function opens(visitor: Visitor, link: string, expected: number, say: Say): Promise<void> {
+  const { status, body } = await visitor.open(link);
+  const gotFile = body.toString() === FILES[REPORT.key];
+  say(
+    `   ${status}: ${gotFile ? `the file, ${body.length} bytes` : (/<h1>(.*?)<\/h1>/s.exec(body.toString())?.[1] ?? 'no file')}`,
+  );
+  if (status !== expected || gotFile !== (expected === 200))
+    throw new Error(`That step should have answered ${expected}.`);
+}
+
 /** Plays the story over HTTP, and throws at the first step that answers wrongly. */
 export async function playStory({ url }: Demo, say: Say): Promise<void> {
   const [alice, carol] = [new Visitor('alice@acme.example', url), new Visitor('carol@acme.example', url)];
   const [bob, mallory] = [new Visitor('bob@partner.example', url), new Visitor('mallory@partner.example', url)];
-  const opens = async (visitor: Visitor, link: string, expected: number): Promise<void> => {
-    const { status, body } = await visitor.open(link);
-    const gotFile = body.toString() === FILES[REPORT.key];
-    say(
-      `   ${status}: ${gotFile ? `the file, ${body.length} bytes` : (/<h1>(.*?)<\/h1>/s.exec(body.toString())?.[1] ?? 'no file')}`,
-    );
-    if (status !== expected || gotFile !== (expected === 200))
-      throw new Error(`That step should have answered ${expected}.`);
-  };
 
   say('Legate demo. The people, their two providers and the files are samples on this machine.', '');
   await alice.signIn();
@@ -40,7 +41,7 @@ export async function playStory({ url }: Demo, say: Say): Promise<void> {
   say('1. Alice, at acme, signs a link to q3.pdf for Bob, for one day.', `   ${toBob}`);
 
   say('2. Bob opens it, and is sent to sign in at his own provider, partner.');
-  await opens(bob, toBob, 200);
+  await opens(bob, toBob, 200, say);
 
   const { code, expiresAt } = await call<LinkView>(bob, 'POST', '/shorten', { url: toBob });
   const toCarol = await share(bob, {
@@ -57,15 +58,15 @@ export async function playStory({ url }: Demo, say: Say): Promise<void> {
   if (toCarol.expiresAt !== expiresAt) throw new Error('Carol’s link should end with Bob’s.');
 
   say('4. Carol opens hers.');
-  await opens(carol, toCarol.shortUrl, 200);
+  await opens(carol, toCarol.shortUrl, 200, say);
 
   say('5. Mallory has both URLs, and an account at partner.');
-  await opens(mallory, toBob, 403);
-  await opens(mallory, toCarol.shortUrl, 403);
+  await opens(mallory, toBob, 403, say);
+  await opens(mallory, toCarol.shortUrl, 403, say);
 
   await call(alice, 'DELETE', `/links/${code}`);
   say('6. Alice revokes Bob’s link, and Carol tries hers again.');
-  await opens(carol, toCarol.shortUrl, 410);
+  await opens(carol, toCarol.shortUrl, 410, say);
 
   const { items } = await call<Page<AuditRecord>>(alice, 'GET', `/audit?link=${code}`);
   const first = (address: string | null | undefined): string => address?.split('@')[0] ?? '';
@@ -77,6 +78,25 @@ export async function playStory({ url }: Demo, say: Say): Promise<void> {
     );
   }
   if (items.filter(({ event }) => event === 'access').length !== 5) throw new Error('The trail should hold five uses.');
+  await playHandover(alice, bob, carol, say);
+}
+
+async function playHandover(alice: Visitor, bob: Visitor, carol: Visitor, say: Say): Promise<void> {
+  const toBob = await share(alice, { ...REPORT, to: bob.email });
+  const { code, shortUrl } = await share(bob, { ...REPORT, to: carol.email, via: toBob.code });
+  await call(alice, 'POST', `/people/${bob.email}/suspend`, {});
+  say('', '7. They share it anew. Then Bob leaves and is suspended, and Carol tries the link that he gave her.');
+  await opens(carol, shortUrl, 403, say);
+
+  await call(alice, 'POST', `/links/${code}/adopt`, {});
+  say('8. Alice adopts that link, and Carol tries the same URL.');
+  await opens(carol, shortUrl, 200, say);
+
+  await call(alice, 'PATCH', `/links/${code}/controls`, { paused: true });
+  say('9. Alice pauses it, which is one of the controls that she can set after sharing.');
+  await opens(carol, shortUrl, 403, say);
+  // Bob is back for those who try the demo themselves.
+  await call(alice, 'POST', `/people/${bob.email}/resume`, {});
 }
 
 /** Leaves some links to try. */

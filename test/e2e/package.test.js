@@ -56,7 +56,7 @@ test.serial('the packed package, installed elsewhere, runs the demo', async (t) 
   t.deepEqual([...new Set(sdk.map(([, { inBundle }]) => inBundle))], [true]);
   t.regex(
     await must(join(app, 'node_modules/.bin/legate'), ['demo', '--once'], { cwd: app }),
-    /denied revoked +alice > bob > carol/,
+    /denied revoked +alice > bob > carol[^]*Alice adopts.*\n +200: the file[^]*Alice pauses.*\n +403: .*paused/,
   );
 });
 
