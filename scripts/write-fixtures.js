@@ -1,10 +1,10 @@
 // node scripts/write-fixtures.js NAME   Keeps a small database of each engine, as this release writes it, for later ones to open.
-import { existsSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { signOutside } from '../test/support/outside-signer.js';
 import { must, stopAll } from '../test/support/processes.js';
-import { program } from '../test/support/programs.js';
+import { postgresTool } from '../test/support/upkeep.js';
 import { startWorld } from '../test/support/world.js';
 
 const folder = join('test/fixtures', process.argv[2]);
@@ -39,6 +39,21 @@ for (const engine of ['sqlite', 'postgres']) {
   await w.alice.must('POST', `/keys/${retired.id}/retire`);
   await w.ops.must('POST', `/people/${w.dana.email}/suspend`, {});
 
+  const controls = { terms: 'Keep it', maxDownloads: 1000, pin: true };
+  const list = await w.alice.must('POST', '/lists', { name: 'Readers', members: [w.carol.email] });
+  const toList = await w.alice.share('kept/日 +.txt', list.recipient, { controls, filename: 'Kept.txt' });
+  await w.carol.must('POST', `/links/${toList.code}/accept`, { terms: controls.terms });
+  await w.mallory.must('POST', '/requests', { link: toList.code, message: 'Me too' });
+  const paused = await w.alice.share('kept/', w.carol, { controls: { paused: true } });
+  const eve = await w.newPerson('eve@partner.example');
+  const toEve = await w.alice.share('kept/', eve);
+  const [adopted, ofErased] = [await eve.passOn(toEve, w.carol), await eve.passOn(toEve, w.carol)];
+  const early = new Date().toISOString();
+  await w.ops.must('POST', `/people/${eve.email}/suspend`, {});
+  await w.alice.must('POST', `/links/${adopted.code}/adopt`, {});
+  await w.ops.must('POST', `/people/${eve.email}/erase`, {});
+  await w.server.command('audit', 'archive', '--before', early, join(folder, `${engine}-archive.jsonl.gz`));
+
   const visits = [];
   for (const [who, { url }] of [
     ['bob', top],
@@ -47,6 +62,7 @@ for (const engine of ['sqlite', 'postgres']) {
     ['carol', belowSuspended],
     ['bob', ofRetired],
     ['mallory', child],
+    ...[toList, paused, adopted, ofErased, toEve].map((link) => ['carol', link]),
   ]) {
     visits.push({ who, target: url.slice(w.url.length), outcome: await w[who].tries(url) });
   }
@@ -68,11 +84,7 @@ for (const engine of ['sqlite', 'postgres']) {
     await w.server.command('backup', join(w.folder, 'copy.db'));
     writeFileSync(join(folder, 'sqlite.db.gz'), gzipSync(readFileSync(join(w.folder, 'copy.db'))));
   } else {
-    const dump = await must(join(dirname(realpathSync(program('initdb'))), 'pg_dump'), [
-      '--inserts',
-      '--no-owner',
-      w.config.database,
-    ]);
+    const dump = await must(postgresTool('pg_dump'), ['--inserts', '--no-owner', w.config.database]);
     writeFileSync(join(folder, 'postgres.sql.gz'), gzipSync(dump.replace(/^(\\|SET |--).*\n/gm, '')));
   }
   await stopAll();

@@ -11,6 +11,8 @@ const placeholder = z.string().describe('What stands where their address stood.'
 
 const preview = z.object({
   addresses: z.array(z.string()).describe('Theirs, and those that they had before a rename.'),
+  past: z.array(z.string()).describe('Former addresses that were freed for others. They go only from what is older.'),
+  people: z.array(z.string()).describe('The permanent ids of those who would be erased.'),
   known: z.boolean().describe('Whether anyone has signed in, or been suspended or provisioned, with one of them.'),
   suspended: z.boolean().describe('A suspension stays, under a keyed hash.'),
   namedInConfig: z.array(z.string()).describe('It is refused until these places no longer name them.'),

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { sql } from 'kysely';
 import type { Settings } from '../config/settings.js';
 import type { Database, Queries } from '../database/database.js';
@@ -129,7 +130,7 @@ export class Archiver {
         );
       const end = { seq, hash, time: row.time };
       const seal = (await this.keys.use(tx)).seal(archivedText(end));
-      const detail = `records ${after.seq + 1} to ${seq}, in ${place.name}`;
+      const detail = `records ${after.seq + 1} to ${seq}, in ${basename(place.name)}`;
       record({ event: 'trail-archived', origin: NO_REQUEST, detail, facts: { archived: { ...end, ...seal } } });
       await this.mark(tx, { ...end, by: (await lastNumber(tx, 'audit')) + 1 });
     });

@@ -18,6 +18,8 @@ export interface ErasedPerson {
   people: string[];
   /** The keyed hashes of their addresses. */
   names: string[];
+  /** The same of addresses that they had until a record. */
+  past: { name: string; until: number }[];
   suspensions: Tables['erased_suspensions'][];
 }
 

@@ -12,6 +12,9 @@ export class BrokenTrail extends Error {
   }
 }
 
+/** Nothing is known to be wrong, but something that the check needs was not given. */
+export class Unchecked extends BrokenTrail {}
+
 /** Records that an erasure changed after a head was kept. */
 export interface LaterErasure {
   /** The record that vouches for them. */
@@ -65,7 +68,7 @@ export class TrailCheck {
     const [first = by] = waiting.keys();
     const holds = voucher && this.keyring.holds(voucherText(voucher.records), voucher);
     if (voucher && holds === undefined)
-      throw new BrokenTrail(first, `rests on an erasure whose secret is not at hand: give a config that lists it`);
+      throw new Unchecked(first, `rests on an erasure whose secret is not at hand: give a config that lists it`);
     const digests = new Map(holds ? voucher?.records : []);
     for (const [seq, digest] of waiting) if (digests.get(seq) !== digest) throw new BrokenTrail(seq, 'was edited');
     this.#unvouched.delete(by);

@@ -6,7 +6,7 @@ import { marksOf, type Archived } from './marks.js';
 import { openFile } from './record-lines.js';
 import { fromRow, RECORD_COLUMNS, START, type Head } from './record.js';
 import { rowsAfter } from './rows.js';
-import { BrokenTrail, isIntact, TrailCheck, type LaterErasure } from './trail-check.js';
+import { BrokenTrail, isIntact, TrailCheck, Unchecked, type LaterErasure } from './trail-check.js';
 
 export interface Verification {
   ok: boolean;
@@ -18,7 +18,8 @@ export interface Verification {
   erased: number;
   /** Those that the kept head covers, and that an erasure has changed since. */
   erasedSinceHead: LaterErasure[];
-  problem?: { seq: number; message: string };
+  /** With `unchecked`, nothing is known to be wrong. */
+  problem?: { seq: number; message: string; unchecked?: true };
 }
 
 export interface Sources {
@@ -53,19 +54,22 @@ export async function verifyTrail(keyring: Keyring, { archives = [], database, k
     if (database) await checkLive(database, keyring, check);
     if (kept && kept.seq > check.head.seq) {
       const why = database ? 'the end was cut off' : 'they are in no archive that you gave';
-      throw new BrokenTrail(check.head.seq + 1, `and those up to your head, ${kept.seq}, are missing: ${why}`);
+      throw new (database ? BrokenTrail : Unchecked)(
+        check.head.seq + 1,
+        `and those up to your head, ${kept.seq}, are missing: ${why}`,
+      );
     }
-    if (kept && !check.hasSeenKept) throw new BrokenTrail(kept.seq, 'is your head, and is archived: add --archive');
+    if (kept && !check.hasSeenKept) throw new Unchecked(kept.seq, 'is your head, and is archived: add --archive');
     return result();
   } catch (error) {
     if (!(error instanceof BrokenTrail)) throw error;
-    return result({ seq: error.seq, message: error.message });
+    return result({ seq: error.seq, message: error.message, unchecked: error instanceof Unchecked || undefined });
   }
 }
 
 function requireJoin(head: Head, next: Head, what: string): void {
   if (next.seq > head.seq)
-    throw new BrokenTrail(
+    throw new Unchecked(
       head.seq + 1,
       `and those up to ${next.seq} are missing: an archive before ${what} was not given`,
     );

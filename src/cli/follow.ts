@@ -8,6 +8,7 @@ import { MAX_PAGE } from '../sequences/paging.js';
 import type { RecordQuery } from '../sharing/records.js';
 import { fileText, readHead } from './arguments.js';
 import { note, noteArchived, UsageError } from './output.js';
+import { printDurably } from './standard-output.js';
 
 function readCursor(file: string): Head | undefined {
   if (!existsSync(file)) return undefined;
@@ -20,9 +21,6 @@ async function writeCursor(file: string, { seq, hash }: Head): Promise<void> {
   await writeFile(`${file}.next`, `${seq}:${hash}\n`, { flush: true });
   await rename(`${file}.next`, file);
 }
-
-const printed = (text: string): Promise<unknown> =>
-  new Promise((resolve, reject) => process.stdout.write(text, (error) => (error ? reject(error) : resolve(undefined))));
 
 /**
  * Prints records in order. A follower outlasts a restart of the server. The cursor moves only after its records are
@@ -51,7 +49,7 @@ export async function readRecords(
       if (isFirst) noteArchived(page);
       if (isFirst && isAhead) note(`The trail ends with record ${page.head.seq}, before --after. Was it restored?`);
       isFirst = false;
-      await printed(page.items.map((record) => `${toLine(record)}\n`).join(''));
+      await printDurably(page.items.map((record) => `${toLine(record)}\n`).join(''));
       // With a filter, the last record that was printed may be archived long before the next one comes.
       const next = page.next ? page.items.at(-1) : isAhead ? undefined : page.head;
       if (cursor && next && next.seq !== place?.seq) await writeCursor(cursor, next);

@@ -4,6 +4,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { Archive } from '../audit/archiver.js';
 import type { Head } from '../audit/record.js';
 import type { Verification } from '../audit/verify.js';
+import { DAY, toUnix, unixNow } from '../kernel/time.js';
 import type { Layers } from '../server/layers.js';
 import { counted } from '../text/display.js';
 import { configOption, jsonOption, pastTime, readHead } from './arguments.js';
@@ -36,7 +37,7 @@ export function addTrailUpkeepCommands(audit: Command): void {
     )
     .action(async (flags: VerifyFlags, command: Command) => {
       const { result, isLive } = await runVerify(flags, command.getOptionValueSource('config') !== 'default');
-      if (!result.ok) process.exitCode = EXIT.failed;
+      if (!result.ok) process.exitCode = result.problem?.unchecked ? EXIT.usage : EXIT.failed;
       show(flags, result, () => print(...verificationLines(result)));
       if (!isLive) note('No database was read, so it is not known whether the live trail goes on from there.');
     });
@@ -48,7 +49,7 @@ export function addTrailUpkeepCommands(audit: Command): void {
     .requiredOption('--before <when>', 'a duration such as 2y, a day, or a time', pastTime)
     .addOption(configOption())
     .addOption(jsonOption())
-    .addHelpText('after', examples('audit archive --before 2030-01-01 trail-2029.jsonl.gz'))
+    .addHelpText('after', examples('audit archive --before 2y trail-old.jsonl.gz'))
     .action((file: string, flags: JsonFlag & { config: string; before: Date }) =>
       withLayers(flags.config, (layers) => archive(layers, resolve(file), flags)),
     );
@@ -77,7 +78,7 @@ async function runVerify(
 }
 
 function verificationLines({ problem, after, head: { seq, hash }, erased, erasedSinceHead }: Verification): string[] {
-  if (problem) return [`The trail is broken. ${problem.message}`];
+  if (problem) return [`The trail ${problem.unchecked ? 'could not be checked' : 'is broken'}. ${problem.message}`];
   return [
     after === 0
       ? `All ${seq} records hold. The head is ${seq}:${hash}`
@@ -94,6 +95,8 @@ async function archive(
   file: string,
   flags: JsonFlag & { before: Date },
 ): Promise<void> {
+  if (toUnix(flags.before) > unixNow() + DAY)
+    throw new UsageError('--before is in the future, and would take every record.');
   const [{ Pace }, { marksOf }] = await Promise.all([import('../audit/pace.js'), import('../audit/marks.js')]);
   const pace = new Pace(database);
   const [begun, archives] = [await archiver.finishBegun(pace), [] as Archive[]];

@@ -47,8 +47,8 @@ export interface Tables {
   /** The codes of links that a restore could not bring back. They count as revoked. */
   lost_links: { code: string };
   erasures: ErasureRow;
-  /** `hash` is the keyed hash of an account or an address. An admin lifts it by the address. */
-  erased_suspensions: { hash: string; source: 'admin' | 'provider'; address_hash: string };
+  /** `hash` is the keyed hash of an account or an address. An admin lifts it by the address. That of an `erasure` lasts while it runs, and has its placeholder there. */
+  erased_suspensions: { hash: string; source: 'admin' | 'provider' | 'erasure'; address_hash: string };
 }
 
 /** An erasure that has not finished. */

@@ -7,6 +7,9 @@ import type { Database } from '../database/database.js';
 import { lastNumber } from '../database/ordered-search.js';
 import type { ErasureRow } from '../database/tables.js';
 import type { TrailKeys } from '../database/trail-keys.js';
+import type { Accounts } from '../identity/accounts.js';
+import type { ErasedSuspensions } from '../identity/erased-suspensions.js';
+import { holderOf } from '../identity/people.js';
 import { unixNow } from '../kernel/time.js';
 import { newId } from '../kernel/tokens.js';
 import { counted } from '../text/display.js';
@@ -28,6 +31,8 @@ export interface TurnParts {
   store: ErasureStore;
   tables: TableErasure;
   totals: RunningTotals;
+  accounts: Accounts;
+  erasedSuspensions: ErasedSuspensions;
 }
 
 /** Another process has taken the erasure over, or has finished it. */
@@ -47,40 +52,23 @@ export class ErasureTurn {
 
   /** It returns how many records the erasure has changed. */
   async run(): Promise<number> {
-    const { database, tables, totals, store } = this.parts;
-    const { subject, placeholder } = this.redactor;
+    const { database, tables, store, erasedSuspensions } = this.parts;
+    const { placeholder } = this.redactor;
     const settling = sleep(this.row.last === null ? SETTLED_MS : 0);
     await this.#step(() => Promise.resolve({}), this.row.holder);
     const rest = (): Promise<void> => this.#rest();
     if (this.row.reached < 0) {
-      const write = (work: (change: Change) => Promise<unknown>): Promise<void> =>
-        this.#step((change) => work(change).then(() => ({}))).then(rest);
-      await tables.run(this.redactor, { read: database.scan, write, rest });
+      await tables.run(this.redactor, { read: database.scan, write: (work) => this.#write(work), rest });
       await this.#step(() => Promise.resolve({ reached: 0 }));
     }
     await this.#throughTrail();
     await settling;
     await this.#throughTrail();
-    const uses = database.scan
-      .selectFrom('last_uses')
-      .select('link')
-      .where('actor', 'in', ['', ...subject.addresses])
-      .limit(1000);
-    for (let rows = await uses.execute(); rows.length > 0; rows = await uses.execute()) {
-      const links = rows.map(({ link }) => link);
-      await this.#step(({ tx }) =>
-        tx
-          .updateTable('last_uses')
-          .set({ actor: placeholder })
-          .where('link', 'in', links)
-          .execute()
-          .then(() => ({})),
-      );
-    }
-    await this.#step(({ tx }) => totals.rename(tx, subject.addresses, placeholder).then(() => ({})));
+    await this.#sums();
     await database.clearDeleted(rest);
     await this.#step(async ({ tx, record }) => {
       await store.remove(tx, placeholder);
+      await erasedSuspensions.admit(tx, placeholder);
       record({
         event: 'erasure-finished',
         origin: NO_REQUEST,
@@ -109,6 +97,35 @@ export class ErasureTurn {
         changed: this.row.changed + (seqs.length > 0 ? await eraseRecords(change, seqs, this.redactor, keys) : 0),
       }));
     }
+  }
+
+  /** What outlives the records. It goes by the address alone, so a past one that has had a new holder is left to them. */
+  async #sums(): Promise<void> {
+    const [{ database, totals, accounts }, { subject, placeholder }] = [this.parts, this.redactor];
+    const names = [...subject.addresses];
+    for (const { address } of subject.past)
+      if (
+        !(await holderOf(database.read, address)) &&
+        (await accounts.everyone(database.read, [address], [])).length === 0
+      )
+        names.push(address);
+    const uses = database.scan
+      .selectFrom('last_uses')
+      .select('link')
+      .where('actor', 'in', ['', ...names])
+      .limit(1000);
+    for (let rows = await uses.execute(); rows.length > 0; rows = await uses.execute()) {
+      const links = rows.map(({ link }) => link);
+      await this.#write(({ tx }) =>
+        tx.updateTable('last_uses').set({ actor: placeholder }).where('link', 'in', links).execute(),
+      );
+    }
+    await this.#write(({ tx }) => totals.rename(tx, names, placeholder));
+  }
+
+  async #write(work: (change: Change) => Promise<unknown>): Promise<void> {
+    await this.#step((change) => work(change).then(() => ({})));
+    await this.#rest();
   }
 
   async #rest(): Promise<void> {

@@ -6,14 +6,14 @@ import type { Caches } from '../database/caches.js';
 import type { Queries } from '../database/database.js';
 import type { Person } from '../delegation/person.js';
 import { isAddress } from '../delegation/recipient.js';
-import type { Accounts } from '../identity/accounts.js';
-import { addressHashes, suspensionsOf, type ErasedSuspensions } from '../identity/erased-suspensions.js';
+import { addressHashes, suspensionsOf } from '../identity/erased-suspensions.js';
 import { holderOf, type Act } from '../identity/people.js';
 import type { ScimUsers } from '../identity/scim-users.js';
 import { invalid } from '../kernel/errors.js';
 import { toRfc3339, unixNow } from '../kernel/time.js';
 import type { PersonChanges } from '../sharing/person-changes.js';
 import { ErasureTurn, TakenOver, type TurnParts } from './erasure-turn.js';
+import { pastAddresses } from './past-addresses.js';
 import { isPlaceholder, newPlaceholder, Redactor, type Subject } from './redactor.js';
 
 /** An erasure that has not finished. */
@@ -31,9 +31,7 @@ export interface Erasure {
 
 export interface ErasureParts extends TurnParts {
   caches: Caches;
-  accounts: Accounts;
   scimUsers: ScimUsers;
-  erasedSuspensions: ErasedSuspensions;
   personChanges: PersonChanges;
   /** Where a config that is in force names one of these addresses. */
   namedInConfig: (redactor: Redactor) => Promise<string[]>;
@@ -51,7 +49,8 @@ export class Erasures {
     const holder = await holderOf(queries, address);
     const former = holder ? await this.parts.accounts.formerAddressesOf(queries, holder.id) : [];
     const addresses = [...new Set([holder?.address ?? address, ...former])];
-    return { addresses, people: (await this.parts.accounts.everyone(queries, addresses, [])).map(({ id }) => id) };
+    const people = (await this.parts.accounts.everyone(queries, addresses, [])).map(({ id }) => id);
+    return { addresses, people, past: await pastAddresses(queries, people, addresses) };
   }
 
   /** The config is kept in the database, and would give their rights to whoever has the address next. */
@@ -63,7 +62,7 @@ export class Erasures {
 
   /** It returns the placeholder. Asked again while it runs, it begins no second one. */
   async begin(address: string, act: Act<Person | undefined>): Promise<string> {
-    const { trail, keys, store, accounts, caches } = this.parts;
+    const { trail, keys, store, accounts, erasedSuspensions, caches } = this.parts;
     if (act.by?.names.has(address)) throw invalid('You cannot erase yourself.');
     await this.requireNotInConfig(address);
     const placeholder = await trail.change(async (change) => {
@@ -74,13 +73,16 @@ export class Erasures {
         new Redactor(await this.subjectOf(address, tx), newPlaceholder()),
         await keys.use(tx),
       ];
-      const { addresses, people } = redactor.subject;
+      const { addresses, past, people } = redactor.subject;
+      const hashOf = (each: string): string => addressHashes(keyring, each)[0] ?? '';
       const erased = {
         people,
-        names: addresses.flatMap((each) => addressHashes(keyring, each).slice(0, 1)),
+        names: addresses.map(hashOf),
+        past: past.map(({ address: each, until }) => ({ name: hashOf(each), until })),
         suspensions: (await accounts.everyone(tx, [], people)).flatMap((row) => suspensionsOf(keyring, row)),
       };
       await store.save(tx, await this.end(change, redactor, erased, act));
+      await erasedSuspensions.bar(tx, erased.names, redactor.placeholder);
       change.record({ ...act, event: 'person-erased', subject: redactor.placeholder, facts: { erased } });
       return redactor.placeholder;
     });

@@ -20,6 +20,10 @@ const MOST_LISTED = 1000;
 export interface ErasurePreview {
   /** All that would go: theirs, and those that they had before a rename. */
   addresses: string[];
+  /** Former addresses that were freed for others. They go only from what is older than that. */
+  past: string[];
+  /** The permanent ids of those who would be erased. */
+  people: string[];
   /** Whether anyone has signed in, or been suspended or provisioned, with one of them. */
   known: boolean;
   /** A suspension stays, under a keyed hash. */
@@ -65,6 +69,8 @@ export class ErasurePreviews {
     const owned = (await this.storedOwners.all()).filter(({ owner }) => redactor.isTheirs(owner));
     return {
       addresses,
+      past: redactor.subject.past.map((each) => each.address),
+      people,
       known: people.length > 0,
       suspended: (await this.accounts.everyone(read, [], people)).some(isSuspended),
       namedInConfig: await this.namedInConfig(redactor),

@@ -15,6 +15,8 @@ export const isPlaceholder = (address: string | null | undefined): boolean => ad
 /** Whom an erasure is of. */
 export interface Subject {
   addresses: string[];
+  /** Former addresses that an admin has freed for others, each with the record of that. */
+  past: { address: string; until: number }[];
   people: string[];
   /** In a restore: the keyed hashes of all their addresses, some of which may be yet to be found. */
   names?: string[];
@@ -31,9 +33,18 @@ export class Redactor {
     readonly placeholder: string,
   ) {
     const spellings = subject.addresses.flatMap((address) => [address, encodeURIComponent(address)]);
-    const either = spellings.map((text) => text.replace(/[^\w@%]/g, (sign) => `\\${sign}`)).join('|') || '(?!)';
-    this.#pattern = new RegExp(`(?<!\\w[.+'-]?)(?:${either})(?![.-]?[a-z\\d])`, 'gi');
-    this.#inName = new RegExp(`(?<![a-z\\d])(?:${either})`, 'gi');
+    const either = spellings.map((text) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')).join('|') || '(?!)';
+    const letter = '[\\p{L}\\p{N}]';
+    // Neither the end of a longer name, nor the start of a longer domain.
+    this.#pattern = new RegExp(`(?<!${letter}[._+'-]?)(?:${either})(?![a-z\\d]|[a-z\\d-]*\\.[a-z\\d])`, 'giu');
+    this.#inName = new RegExp(`(?<!${letter})(?:${either})`, 'giu');
+  }
+
+  /** For a record, with the past addresses that were still theirs then. */
+  at(seq: number): Redactor {
+    const past = this.subject.past.filter(({ until }) => seq <= until).map(({ address }) => address);
+    if (past.length === 0) return this;
+    return new Redactor({ ...this.subject, addresses: [...this.subject.addresses, ...past] }, this.placeholder);
   }
 
   isTheirs(address: string | null | undefined): boolean {
@@ -42,7 +53,9 @@ export class Redactor {
 
   /** Finds candidates, however the address is escaped. */
   mayBeIn(column: string): RawBuilder<SqlBool> {
-    const patterns = this.subject.addresses.map((address) => `%${address.replace(/[^a-z\d.-]/g, '%')}%`);
+    const patterns = [...this.subject.addresses, ...this.subject.past.map(({ address }) => address)].map(
+      (address) => `%${address.replace(/[^a-z\d.-]/g, '%')}%`,
+    );
     return sql`(${sql.join([sql`1 = 0`, ...patterns.map((pattern) => sql`lower(${sql.ref(column)}) like ${pattern}`)], sql` or `)})`;
   }
 

@@ -92,7 +92,10 @@ export class TableErasure {
   async #redacted(tx: Queries, row: LinkRow, redactor: Redactor): Promise<Partial<LinkRow>> {
     const { code, message, filename, controls, adoption } = row;
     const key = await this.keys.secretOf(tx, row.key_id);
-    const [isToThem, isByThem] = [redactor.isTheirs(row.recipient), redactor.subject.people.includes(row.signer_id)];
+    const [isToThem, isByThem] = [
+      (row.recipient_reset ? redactor.at(0) : redactor).isTheirs(row.recipient),
+      redactor.subject.people.includes(row.signer_id),
+    ];
     const news: Partial<LinkRow> = {
       message: isToThem || isByThem ? null : message && redactor.text(message),
       time_zone: isByThem ? null : row.time_zone,

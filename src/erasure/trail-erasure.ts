@@ -34,7 +34,7 @@ export async function eraseRecords(
     return digests;
   };
   for (const row of await tx.selectFrom('audit').selectAll().where('seq', 'in', seqs).orderBy('seq').execute()) {
-    const content = redactor.record(row.content ?? '{}');
+    const content = redactor.at(row.seq).record(row.content ?? '{}');
     if (content === row.content) continue;
     // With the salt that it had, its digest would confirm a guess at the address.
     const news = { content, salt: randomUUID(), erased_by, actor: (JSON.parse(content) as Content).actor };

@@ -36,6 +36,23 @@ export class ErasedSuspensions {
         .execute();
   }
 
+  /** Until `admit`. The records of someone who came back in the middle of their erasure would be erased with the rest. */
+  bar(tx: Queries, hashes: readonly string[], placeholder: string): Promise<void> {
+    return this.keep(
+      tx,
+      hashes.map((hash) => ({ hash, source: 'erasure', address_hash: placeholder })),
+    );
+  }
+
+  async admit(tx: Queries, placeholder: string): Promise<void> {
+    await tx.deleteFrom('erased_suspensions').where('address_hash', '=', placeholder).execute();
+  }
+
+  async isBeingErased(tx: Queries, address: string): Promise<boolean> {
+    const bars = tx.selectFrom('erased_suspensions').select('hash').where('source', '=', 'erasure');
+    return !!(await bars.where('hash', 'in', addressHashes(await this.keys.all(tx), address)).executeTakeFirst());
+  }
+
   async bind(tx: Queries, proof: Proof): Promise<boolean> {
     const keyring = await this.keys.all(tx);
     const hashes = [...addressHashes(keyring, proof.address), ...accountHashes(keyring, proof)];

@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { NO_REQUEST } from '../audit/record.js';
 import type { Change } from '../audit/trail.js';
 import type { Queries } from '../database/database.js';
-import { Redactor } from '../erasure/redactor.js';
+import { Redactor, type Subject } from '../erasure/redactor.js';
 import type { Steps } from '../erasure/table-erasure.js';
 import { addressHashes } from '../identity/erased-suspensions.js';
 import { REPEATED, type Replaying, type Rule } from './replaying.js';
@@ -39,9 +39,11 @@ export const ERASURE_RULES = {
   async 'person-erased'({ subject: placeholder = '', facts }, replaying) {
     const { change, erasures, erasureStore, tableErasure } = replaying;
     if (!facts?.erased) return undefined;
-    const { names, people } = facts.erased;
-    const addresses = await theirsAmong(await knownAddresses(change.tx), names, replaying);
-    const begun = new Redactor({ addresses, people, names }, placeholder);
+    const [{ names, people }, known] = [facts.erased, await knownAddresses(change.tx)];
+    const [addresses, past] = [await theirsAmong(known, names, replaying), [] as Subject['past']];
+    for (const { name, until } of facts.erased.past)
+      for (const address of await theirsAmong(known, [name], replaying)) past.push({ address, until });
+    const begun = new Redactor({ addresses, past, people, names }, placeholder);
     const redactor = await erasures.end(change, begun, facts.erased, { by: undefined, origin: NO_REQUEST });
     await tableErasure.run(redactor, inOne(change));
     await erasureStore.save(change.tx, redactor, 0);
@@ -62,10 +64,13 @@ export const ERASURE_RULES = {
     return undefined;
   },
 
-  async 'erasure-finished'({ subject = '', seq }, { change, erasureStore, tableErasure }) {
+  async 'erasure-finished'({ subject = '', seq }, { change, erasureStore, tableErasure, erasedSuspensions }) {
     const row = (await erasureStore.all(change.tx)).find(({ id }) => id === subject);
+    // An earlier restore has repeated it and left such a record too, by when the address may have had a new holder.
+    if (row?.last !== null) return undefined;
+    await erasedSuspensions.admit(change.tx, subject);
     // The backup was taken in the middle of it.
-    if (row && row.reached < 0) await tableErasure.run(await erasureStore.redactorOf(row), inOne(change));
+    if (row.reached < 0) await tableErasure.run(await erasureStore.redactorOf(row), inOne(change));
     await erasureStore.update(change.tx, subject, { last: seq, reached: 0 });
     return undefined;
   },

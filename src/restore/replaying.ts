@@ -9,6 +9,7 @@ import type { Erasures } from '../erasure/erasures.js';
 import { isPlaceholder } from '../erasure/redactor.js';
 import type { TableErasure } from '../erasure/table-erasure.js';
 import type { Accounts } from '../identity/accounts.js';
+import type { ErasedSuspensions } from '../identity/erased-suspensions.js';
 import type { Keys } from '../identity/keys.js';
 import type { ListStore } from '../identity/list-store.js';
 import { ensure, findRow } from '../identity/people.js';
@@ -27,6 +28,7 @@ export interface ReplayParts {
   archiver: Archiver;
   accounts: Accounts;
   standing: Standing;
+  erasedSuspensions: ErasedSuspensions;
   keys: Keys;
   scimUsers: ScimUsers;
   scimGroups: ScimGroups;

@@ -55,7 +55,11 @@ export class PersonChanges {
   async apply(action: PersonAction, address: string, act: Act<Person | undefined>): Promise<void> {
     if (!isHolder(address)) throw invalid('Name an address or a service.');
     if (action === 'suspend' && act.by?.names.has(address)) throw invalid('You cannot suspend yourself.');
-    await this.trail.change((change) => this.carryOut(change, action, address, act));
+    await this.trail.change(async (change) => {
+      if (await this.erasedSuspensions.isBeingErased(change.tx, address))
+        throw new LegateError('still-running', 'They are being erased. Try again once that has finished.');
+      await this.carryOut(change, action, address, act);
+    });
     await this.caches.catchUp();
   }
 

@@ -5,10 +5,11 @@ import { erasureWords, OUT_OF_REACH } from '../erasure/words.js';
 import * as fields from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
 import { parseInput } from '../http/request.js';
+import { LegateError } from '../kernel/errors.js';
 import { listed } from '../text/display.js';
 import { html } from '../text/html.js';
 import type { Pages, Shown, SignedInVisit } from './page-routes.js';
-import { formToken, heading, table, who } from './parts.js';
+import { formToken, heading, hidden, table, who } from './parts.js';
 import { personPath } from './person.js';
 
 const SECTION = '/_/people';
@@ -56,7 +57,7 @@ async function previewPage(
               </p>`
           : html`<p>Nobody.</p>`
       }
-      ${formToken()}
+      ${formToken()}${hidden({ people: preview.people.join() })}
       <div class="actions">
         ${!obstacle && html`<button class="primary danger">Erase</button>`}<a
           class="button"
@@ -69,8 +70,18 @@ async function previewPage(
 }
 
 /** Its answer is kept for a reload, so it does not name them. */
-async function erase({ params, url, act }: SignedInVisit, { erasures }: ErasurePageParts): Promise<Shown> {
-  const { placeholder, finished } = await erasures.erase(parseInput(named, params).address, act);
+async function erase({ params, form, url, act }: SignedInVisit, { erasures }: ErasurePageParts): Promise<Shown> {
+  const { address } = parseInput(named, params);
+  const { people } = await erasures.subjectOf(address);
+  if (people.some((id) => !form.get('people')?.includes(id))) {
+    const action = { label: 'See what would go now', href: url(`${personPath(address)}/erase`) };
+    throw new LegateError(
+      'invalid-request',
+      'Someone else has got this address since that page was shown. Nothing was erased.',
+      { action },
+    );
+  }
+  const { placeholder, finished } = await erasures.erase(address, act);
   const title = finished ? 'Erased' : 'The erasure has begun';
   const body = html`<h1>${title}</h1>
     <p>

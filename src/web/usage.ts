@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import type { Total } from '../audit/search.js';
 import type { Settings } from '../config/settings.js';
+import { allows } from '../delegation/decide.js';
 import { apartFromLinks } from '../delegation/question.js';
-import { demand } from '../delegation/refusal.js';
 import type { PageContent } from '../http/page.js';
+import { LegateError } from '../kernel/errors.js';
 import { unixNow } from '../kernel/time.js';
 import { collect, MAX_PAGE } from '../sequences/paging.js';
 import type { RecordQuery, Records } from '../sharing/records.js';
@@ -46,7 +47,8 @@ async function usagePage(visit: SignedInVisit, { settings, records }: UsagePageP
     caller: { person },
     url,
   } = visit;
-  demand('oversee', apartFromLinks(settings.directory, person), unixNow());
+  if (!allows('oversee', apartFromLinks(settings.directory, person), unixNow()))
+    throw new LegateError('not-permitted', 'Only an admin or an auditor may see the usage of the whole service.');
   const { month } = fieldsOf(visit, chosen);
   const totals = (by: 'month' | 'tenant', query: RecordQuery = {}): Promise<Total[]> =>
     collect((after) => records.totals(person, query, by, { limit: MAX_PAGE, after }));

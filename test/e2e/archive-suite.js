@@ -98,6 +98,7 @@ export function archiveSuite(test, engine) {
       t.like(await totals('by=month', w.alice), { archivedUntil: '2020-01-01T00:00:00.000Z' });
       t.like(await totals('by=month&since=2020-01-02T00:00:00Z'), { archivedUntil: null });
       t.regex((await archive(one)).err, /exists already/);
+      t.regex((await archive(two, '2999-01-01')).err, /is in the future/);
       await archive(two);
       await same();
       t.deepEqual(await w.alice.must('GET', `/links/${link.code}`), view);
@@ -148,7 +149,7 @@ export function archiveSuite(test, engine) {
     t.like(await verify('--archive', file, '--no-live'), { ok: true, erased: 3 });
     t.regex(
       (await run(process.execPath, [CLI, 'audit', 'verify', '--archive', file], { cwd: tempFolder() })).out,
-      /whose secret is not at hand/,
+      /could not be checked.* whose secret is not at hand/,
     );
     const lines = linesIn(file);
     const erased = lines.findLastIndex((line) => line.includes('"event":"access"'));

@@ -145,6 +145,52 @@ export function erasureSuite(test, engine) {
     t.like(await verify('--head', await headOf()), { ok: true, erasedSinceHead: { length: 0 } });
   });
 
+  test.serial(
+    'an address that they lost to a newcomer goes from their own time, and nobody returns midway',
+    async (t) => {
+      const [old, account] = [w.carol.email, w.accounts.partner[1]];
+      const link = await w.alice.share('f', old);
+      await w.carol.fetch(link.url);
+      await w.signIn(Object.assign(account, { claims: { sub: old }, email: 'zed@partner.example' }).email);
+      await w.alice.share('f', w.bob, {
+        message: '_zed@partner.example_ ZED@partner.example-she üzed@partner.example zed@partner.example.org',
+      });
+      await admin(old, 'reset');
+      w.accounts.partner.push({ email: old, claims: { sub: 'newcomer' } });
+      const [newcomer, hers] = [await w.signIn(old), await w.alice.share('f', old)];
+      t.like(await w.ops.must('GET', `/people/${account.email}/erasure`), { past: [old] });
+      const form = await w.ops.formOn(
+        `${w.url}/_/people/zed%40partner.example/erase`,
+        '/_/people/zed%40partner.example/erase',
+      );
+      // It has begun, and its process is dead.
+      await w.server.child.stop();
+      t.like(await killedAt(w, 4, 'people', 'erase', account.email, '--yes'), { code: null });
+      t.is((await ask(w, 'update erasures set held_until = 9999999999 returning id')).length, 1);
+      await w.server.start();
+      await t.throwsAsync(w.signIn(account.email), { message: /403/ });
+      t.is(await w.ops.asks('POST', `/people/${account.email}/suspend`, {}), '409 still-running');
+      await ask(w, 'update erasures set held_until = 0');
+      const { subject: placeholder } = await until(async () => (await w.ops.records({ event: 'erasure-finished' }))[0]);
+      t.deepEqual(
+        (await w.ops.records()).filter((record) => JSON.stringify(record).includes(old)).map(({ event }) => event),
+        ['sign-in', 'link-created'],
+      );
+      t.deepEqual(
+        [(await w.alice.must('GET', `/links/${link.code}`)).to, await newcomer.tries(hers.url)],
+        [placeholder, '200'],
+      );
+      t.like((await w.bob.must('GET', '/links')).items, [
+        { message: `_${placeholder}_ ${placeholder}-she üzed@partner.example zed@partner.example.org` },
+      ]);
+      await w.signIn(account.email);
+      t.regex(
+        (await w.ops.post('/_/people/zed%40partner.example/erase', form)).text,
+        /Someone else has got this address/,
+      );
+    },
+  );
+
   test.serial('any other edit shows, also one that passes itself off as an erasure', async (t) => {
     await w.carol.fetch((await w.bob.passOn(await w.alice.share('f', w.bob), w.carol)).url);
     await admin(w.bob.email, 'erase');

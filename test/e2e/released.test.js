@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import test from 'ava';
 import Sqlite from 'libsql';
@@ -84,7 +84,9 @@ for (const release of readdirSync('test/fixtures').filter((name) => name.startsW
       );
       t.is((await sendSigned(w.url, facts.credential, 'GET', '/reports/kept/%E6%97%A5%20%2B.txt')).text, 'kept');
       const { seq, hash } = facts.records.at(-1);
-      t.like(await w.server.command('audit', 'verify', '--head', `${seq}:${hash}`), { code: 0 });
+      const archive = `test/fixtures/${release}/${engine}-archive.jsonl.gz`;
+      const archives = existsSync(archive) ? ['--archive', archive] : [];
+      t.like(await w.server.command('audit', 'verify', '--head', `${seq}:${hash}`, ...archives), { code: 0 });
     });
   }
 }

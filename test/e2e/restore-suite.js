@@ -4,7 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { signLink } from '../../dist/index.js';
 import { HOOK_SECRET, startReceiver } from '../support/hosts.js';
 import { query } from '../support/postgres.js';
-import { until } from '../support/processes.js';
+import { run, until } from '../support/processes.js';
 import { sendSigned } from '../support/s3-client.js';
 import { scimOf, withScim } from '../support/scim.js';
 import {
@@ -21,7 +21,7 @@ import {
   tracesOf,
   withLittleRoom,
 } from '../support/upkeep.js';
-import { inSeconds, SERVICE_TOKEN, useWorld } from '../support/world.js';
+import { CLI, inSeconds, SERVICE_TOKEN, useWorld } from '../support/world.js';
 
 export function restoreSuite(test, engine) {
   const w = useWorld(
@@ -229,6 +229,48 @@ export function restoreSuite(test, engine) {
       await t.throwsAsync(w.signIn(eve.email), { message: /403/ });
       t.is(await (await w.signIn('zed@partner.example')).tries(toZed.url), '410 revoked');
     });
+
+  test.serial(
+    'restoring the same backup again and again spares an erased address’s next holder, and their suspension',
+    async (t) => {
+      const [link, backup] = [await w.alice.share('f', 'domain:partner.example'), await backUp(w)];
+      await admin(w.bob.email, 'erase');
+      accountOf(w.bob.email).claims = { sub: 'the next Bob' };
+      await (await w.signIn(w.bob.email)).fetch(link.url);
+      await admin(w.bob.email, 'suspend');
+      for (let count = 0; count < 3; count++) {
+        await restored(t, backup, '--replay', await exportTrail(w));
+        await reopen(w, ['ops']);
+        t.like(await w.ops.records({ downloads: true }), [{ actor: w.bob.email, ip: '127.0.0.1' }]);
+        t.like(await w.ops.must('GET', `/people/${w.bob.email}`), { suspended: true });
+      }
+    },
+  );
+
+  test.serial('a follower whose disk is full says so, and goes on later with nothing lost or cut', async (t) => {
+    const [cursor, copy] = [newFile('cursor'), newFile('copy.jsonl')];
+    const env = { LEGATE_URL: w.url, LEGATE_TOKEN: SERVICE_TOKEN, COPY: copy };
+    const take = (blocks, ...args) =>
+      run(
+        'sh',
+        [
+          '-c',
+          `trap "" XFSZ; ulimit -f ${blocks}; exec "$@" >> "$COPY"`,
+          'sh',
+          process.execPath,
+          CLI,
+          'audit',
+          '--json',
+          ...args,
+        ],
+        { env },
+      );
+    t.regex((await take(2, '--cursor', cursor)).err, /The output could not be written/);
+    t.like(await take('unlimited', '--cursor', cursor), { code: 0 });
+    t.deepEqual(linesIn(copy), linesIn(await exportTrail(w)));
+    rmSync(copy);
+    t.regex((await take(2)).err, /The output could not be written/);
+  });
 
   test.serial('without a replay it says what may be back, and followers and webhooks learn of it', async (t) => {
     const receiver = await startReceiver();

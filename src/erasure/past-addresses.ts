@@ -1,0 +1,35 @@
+import { sql } from 'kysely';
+import { fromRow, RECORD_COLUMNS, type AuditRecord } from '../audit/record.js';
+import type { Queries } from '../database/database.js';
+import { isPlaceholder, type Subject } from './redactor.js';
+
+/** The addresses that these people lost by a rename and a reset. Only the trail knows of them. */
+export async function pastAddresses(
+  queries: Queries,
+  people: readonly string[],
+  present: readonly string[],
+): Promise<Subject['past']> {
+  const recordsWith = async (event: string, text: string): Promise<AuditRecord[]> => {
+    const records = queries
+      .selectFrom('audit')
+      .select(RECORD_COLUMNS)
+      .where(sql<boolean>`event <> 'access' and event = ${event}`);
+    return (
+      await records
+        .where(sql<boolean>`replace(content, ${JSON.stringify(text)}, '') <> content`)
+        .orderBy('seq')
+        .execute()
+    ).map(fromRow);
+  };
+  const past: Subject['past'] = [];
+  for (const id of people)
+    for (const { subject: address = '', seq } of await recordsWith('person-renamed', id)) {
+      if (present.includes(address) || isPlaceholder(address)) continue;
+      const reset = (await recordsWith('person-reset', address)).find(
+        (each) => each.seq > seq && each.subject === address,
+      );
+      // Without one, it was freed when they themselves were reset.
+      past.push({ address, until: reset?.seq ?? seq });
+    }
+  return past;
+}
