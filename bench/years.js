@@ -1,4 +1,4 @@
-// npm run bench:years [-- MILLIONS]   Upgrades a first release's database of that many records, then totals, erases and archives.
+// npm run bench:years [-- MILLIONS [archive]]   Upgrades a first release's database of that many records, then totals, erases and archives.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
@@ -17,6 +17,7 @@ import { fill } from './seed.js';
 
 const records = Number(process.argv[2] ?? 1) * 1e6;
 const ROUNDS = 7;
+const onlyArchives = process.argv[3] === 'archive';
 install(['minio', 'initdb', 'wrk']);
 
 function report(label, cell) {
@@ -76,7 +77,7 @@ async function measure(engine) {
   for (const name of ['alice', 'bob', 'ops']) w[name] = await w.signIn(w[name].email);
   await settle(w);
 
-  for (const by of ['tenant', 'person', 'link', 'month']) {
+  for (const by of onlyArchives ? [] : ['tenant', 'person', 'link', 'month']) {
     const ask = (filter) => seconds(() => w.ops.must('GET', `/audit/totals?by=${by}${filter}`));
     const kept = [];
     for (let round = 0; round < ROUNDS; round++) kept.push(await ask(''));
@@ -92,6 +93,15 @@ async function measure(engine) {
   const { rate } = await small(target, SECONDS * 2);
   report('Counting a record, against serving a download', `${((100 * rate) / (records / counting)).toFixed(1)}%`);
 
+  async function stopWithoutLock(job) {
+    job.kill('SIGSTOP');
+    await sleep(100);
+    const writing = database.confirmWritable().then(() => true);
+    if (await Promise.race([writing, sleep(500)])) return;
+    job.kill('SIGCONT');
+    await writing.then(() => stopWithoutLock(job));
+  }
+
   /** Downloads beside a job, against downloads while it is stopped, in turns. Then the job has the machine to itself. */
   async function beside(what, job, hasBegun) {
     await until(hasBegun, what, 3600);
@@ -99,8 +109,7 @@ async function measure(engine) {
     while (pairs.length < ROUNDS) {
       const during = await small(target, SECONDS);
       if (job.exitCode !== null) break;
-      // Under the write lock, the job cannot be stopped with it.
-      await database.write(async () => job.kill('SIGSTOP') && sleep(20));
+      await stopWithoutLock(job);
       pairs.push([during, await small(target, SECONDS).finally(() => job.kill('SIGCONT'))]);
     }
     const { min, median, max } = spread(pairs.map(([one, other]) => one.rate / other.rate));
@@ -116,10 +125,18 @@ async function measure(engine) {
   };
   const has = (event) => async () => (await w.ops.records({ event })).length;
 
-  await timed('Erasing someone who has a thousandth of the records', 'people', 'erase', 'p7@partner.example', '--yes');
-  const erasing = command(w, 'people', 'erase', 'p8@partner.example', '--yes');
-  await beside('someone is erased', erasing, async () => (await has('person-erased')()) === 2);
-  await erasing.done;
+  if (!onlyArchives) {
+    await timed(
+      'Erasing someone who has a thousandth of the records',
+      'people',
+      'erase',
+      'p7@partner.example',
+      '--yes',
+    );
+    const erasing = command(w, 'people', 'erase', 'p8@partner.example', '--yes');
+    await beside('someone is erased', erasing, async () => (await has('person-erased')()) === 2);
+    await erasing.done;
+  }
 
   const timeOf = async (seq) => (await w.ops.records({ after: seq, limit: 1 }))[0].time;
   const [tenth, all] = [await timeOf(records / 10), await timeOf(records)];

@@ -24,7 +24,7 @@ export async function* archiveText(queries: Queries, after: Head, last: number, 
       end = { seq: row.seq, hash: row.hash };
     }
     yield rows.map((row) => asLine(fromRow(row))).join('');
-    await pace.rest();
+    await pace.rest('reading');
   }
   for (const seq of vouchers)
     for (const row of await queries.selectFrom('audit').select(RECORD_COLUMNS).where('seq', '=', seq).execute())
@@ -46,7 +46,7 @@ export async function checkArchive(input: Readable, name: string, check: TrailCh
   for await (const { record, carried, archiveEnd } of linesOf(input, name)) {
     if (record) check.add(backToRow(record), `in ${name} was edited, reordered or replaced`);
     if (carried) check.vouch(carried.seq, carried.facts?.voucher);
-    if (record && record.seq % LINES_IN_A_STEP === 0) await pace?.rest();
+    if (record && record.seq % LINES_IN_A_STEP === 0) await pace?.rest('reading');
     end = archiveEnd;
   }
   if (end?.hash !== check.head.hash) throw new BrokenTrail(check.head.seq + 1, `is missing: ${name} was cut short`);

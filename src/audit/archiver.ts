@@ -144,7 +144,7 @@ export class Archiver {
   }
 }
 
-async function firstRecord(queries: Queries): Promise<number> {
+export async function firstRecord(queries: Queries): Promise<number> {
   return (await queries.selectFrom('audit').select('seq').orderBy('seq').limit(1).executeTakeFirst())?.seq ?? 1;
 }
 

@@ -3,8 +3,8 @@ import type { Database } from '../database/database.js';
 
 const BUSY_FOR_MS = 2000;
 const LOOK_EVERY_MS = 200;
-/** The rest after a step, as a multiple of its time. Even an idle server must be able to get the write lock. */
-const REST = { busy: 3, idle: 0.2 };
+/** The rest after a step, as a multiple of its time. SQLite's writers poll for the lock, so it must often be free. */
+const REST = { busy: 3, writing: 0.7, reading: 0 };
 
 /** Spaces out the steps of a long job, so that downloads on any replica keep most of the machine and the write lock. */
 export class Pace {
@@ -18,13 +18,12 @@ export class Pace {
   ) {}
 
   /** Call it between steps. It throws once the job is to stop. */
-  async rest(): Promise<void> {
+  async rest(after: 'writing' | 'reading' = 'writing'): Promise<void> {
     const now = performance.now();
     if (now - this.#lookedAt > LOOK_EVERY_MS) [this.#lookedAt, this.#isBusy] = [now, await this.#hasUses()];
-    const ms = Math.min((now - this.#began) * REST[this.#isBusy ? 'busy' : 'idle'], BUSY_FOR_MS);
+    const ms = Math.min((now - this.#began) * REST[this.#isBusy ? 'busy' : after], BUSY_FOR_MS);
     this.signal?.throwIfAborted();
-    if (ms < 1) return;
-    await sleep(ms, undefined, { signal: this.signal });
+    if (ms >= 1) await sleep(ms, undefined, { signal: this.signal });
     this.#began = performance.now();
   }
 

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
 import { DAY, HOUR, unixNow } from '../kernel/time.js';
-import type { Archiver } from './archiver.js';
+import { firstRecord, type Archiver } from './archiver.js';
 import { isErasing, marksOf } from './marks.js';
 import type { Pace } from './pace.js';
 
@@ -13,6 +13,7 @@ const padded = (seq: number): string => String(seq).padStart(12, '0');
 
 /** In the background: moves records that are past `audit.retention` to `audit.archive`. */
 export class Retention {
+  #first: number | undefined;
   #warnedAt = -Infinity;
 
   constructor(
@@ -24,7 +25,10 @@ export class Retention {
 
   /** True if there may be more. */
   async run(pace: Pace): Promise<boolean> {
-    await this.archiver.removeArchived(pace);
+    // While the first record moves, another process is removing them.
+    const [before, first] = [this.#first, await firstRecord(this.database.read)];
+    this.#first = first;
+    if (first === before) await this.archiver.removeArchived(pace);
     const { audit } = this.settings.config;
     // Records gather for up to a day, so that archives are few.
     if (!audit || (await this.overdue()) <= Math.min(audit.retention / 10, DAY)) return false;
@@ -46,8 +50,10 @@ export class Retention {
       const key = `${audit.archive.folder}legate-trail-${padded(archived.seq + 1)}-${padded(last)}-${await this.#tagOf(last)}.jsonl.gz`;
       archive = await this.archiver.archive({ key }, last, archiving, pace);
     }
-    if (archive) this.log.info({ archive }, 'records were archived');
-    return archive !== undefined;
+    if (!archive) return false;
+    this.log.info({ archive }, 'records were archived');
+    await this.archiver.removeArchived(pace);
+    return true;
   }
 
   /** For how many seconds the oldest record has been past its retention. */

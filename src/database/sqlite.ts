@@ -3,6 +3,8 @@ import { Worker } from 'node:worker_threads';
 import type { Answer, Connection, Pool } from './driver.js';
 import type { Reply, Request, Statement } from './sqlite-worker.js';
 
+const MOST_BUSY_MS = 120_000;
+
 /** One SQLite connection on a thread of its own, so that neither a commit nor a long read stops the server. */
 export class SqlitePool implements Pool {
   readonly begin = 'begin immediate';
@@ -81,7 +83,7 @@ export class SqlitePool implements Pool {
 
   #start(): Worker {
     const worker = new Worker(new URL('sqlite-worker.js', import.meta.url), {
-      workerData: { path: this.path, busyMs: Math.min(this.timeoutMs, 5000) },
+      workerData: { path: this.path, busyMs: Math.min(this.timeoutMs, MOST_BUSY_MS) },
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     });
