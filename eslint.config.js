@@ -49,7 +49,7 @@ const OWNERS = {
   sessions: 'identity/sessions.ts',
   pending: 'identity/pending.ts',
   credentials: 'identity/credentials.ts',
-  'links|link_signers': 'sharing/{link-store,link-search,link-mail-store,held-links,rehanging}.ts',
+  'links|link_signers|lost_links': 'sharing/{link-store,link-search,link-mail-store,held-links,rehanging}.ts',
   'meters|meter_reads': 'sharing/meters.ts',
   acceptances: 'identity/acceptances.ts',
   'lists|list_entries': 'identity/list-store.ts',
@@ -58,7 +58,8 @@ const OWNERS = {
   'uploads|upload_parts': 'transfer/uploads.ts',
   receipts: 'database/receipts.ts',
   write_claims: 'transfer/write-claims.ts',
-  'audit|webhooks': 'audit/*.ts',
+  erased_suspensions: 'identity/erased-suspensions.ts',
+  'audit|webhooks|trail_marks|totals|last_uses': 'audit/*.ts',
 };
 
 const tableOwners = ['**/*.ts', ...Object.values(OWNERS)].map((files) => {
@@ -89,4 +90,6 @@ export default defineConfig(
   },
   layers,
   tableOwners,
+  // It rewrites every table that can name a person.
+  { files: ['src/erasure/table-erasure.ts'], rules: { 'no-restricted-syntax': 'off' } },
 );

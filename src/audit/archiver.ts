@@ -13,6 +13,7 @@ import { archivedText } from './facts.js';
 import { isErasing, marksOf, setMarks, type Archived, type Archiving } from './marks.js';
 import type { Pace } from './pace.js';
 import { NO_REQUEST, type Head } from './record.js';
+import { firstRecord } from './rows.js';
 import type { RunningTotals } from './running-totals.js';
 import type { TrailSearch } from './search.js';
 import { TrailCheck } from './trail-check.js';
@@ -142,10 +143,6 @@ export class Archiver {
     const bucket = this.bucket();
     return bucket && objectPlace(bucket, place.key);
   }
-}
-
-export async function firstRecord(queries: Queries): Promise<number> {
-  return (await queries.selectFrom('audit').select('seq').orderBy('seq').limit(1).executeTakeFirst())?.seq ?? 1;
 }
 
 async function remove(tx: Queries, first: number, last: number): Promise<boolean> {

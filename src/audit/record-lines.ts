@@ -71,9 +71,9 @@ function parse(text: string): Line | undefined {
     const value = JSON.parse(text) as Record<string, unknown>;
     if (value.type === 'test') return {};
     const line = 'seq' in value ? { record: value } : 'data' in value ? { record: value.data } : value;
-    const [[kind = '', content] = [], ...more] = Object.entries(line);
+    const [[kind, content] = [], ...more] = Object.entries(line);
     const isSound = more.length === 0 && SHAPES[kind as keyof Line].safeParse(content).success;
-    return isSound ? (line as Line) : undefined;
+    return isSound ? line : undefined;
   } catch {
     return undefined;
   }

@@ -2,9 +2,10 @@ import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
 import { DAY, HOUR, unixNow } from '../kernel/time.js';
-import { firstRecord, type Archiver } from './archiver.js';
+import type { Archiver } from './archiver.js';
 import { isErasing, marksOf } from './marks.js';
 import type { Pace } from './pace.js';
+import { firstRecord } from './rows.js';
 
 /** About 12 MB, compressed. */
 const MOST_RECORDS = 100_000;

@@ -69,7 +69,7 @@ export class TrailCheck {
     const holds = voucher && this.keyring.holds(voucherText(voucher.records), voucher);
     if (voucher && holds === undefined)
       throw new Unchecked(first, `rests on an erasure whose secret is not at hand: give a config that lists it`);
-    const digests = new Map(holds ? voucher?.records : []);
+    const digests = new Map(holds ? voucher.records : []);
     for (const [seq, digest] of waiting) if (digests.get(seq) !== digest) throw new BrokenTrail(seq, 'was edited');
     this.#unvouched.delete(by);
     this.erased += waiting.size;

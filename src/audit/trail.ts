@@ -7,6 +7,7 @@ import { DAY } from '../kernel/time.js';
 import { RateLimit } from '../network/rate-limit.js';
 import { quickAppend } from './quick-append.js';
 import { START, toRow, type AuditEvent } from './record.js';
+import { insertRows, lastRecord } from './rows.js';
 
 const MAX_BATCH = 64;
 
@@ -159,14 +160,8 @@ function toRows(events: readonly AuditEvent[], last: Last | undefined): RecordRo
 
 async function append(tx: Queries, events: readonly AuditEvent[]): Promise<Last | undefined> {
   if (events.length === 0) return undefined;
-  const rows = toRows(
-    events,
-    await tx.selectFrom('audit').select(['seq', 'hash', 'time']).orderBy('seq', 'desc').limit(1).executeTakeFirst(),
-  );
+  const rows = toRows(events, await lastRecord(tx));
   for (let start = 0; start < rows.length; start += MAX_BATCH)
-    await tx
-      .insertInto('audit')
-      .values(rows.slice(start, start + MAX_BATCH))
-      .execute();
+    await insertRows(tx, rows.slice(start, start + MAX_BATCH));
   return rows.at(-1);
 }

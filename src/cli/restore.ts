@@ -28,7 +28,7 @@ export function addRestoreCommand(program: Command): void {
     .option(
       '--replay <file>',
       'an export, a followed copy or an archive with the later records; repeat it for several, the oldest first',
-      (file, files: string[] = []) => [...files, file],
+      (file, files?: string[]) => [...(files ?? []), file],
     )
     .option('--unverified', 'act on the first release’s export, which cannot be checked, and do not append it')
     .addOption(configOption())

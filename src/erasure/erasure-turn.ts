@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { candidates, eraseRecords, lastUsedBy, MOST_IN_A_VOUCHER, setLastUser } from '../audit/erasing.js';
 import type { Pace } from '../audit/pace.js';
 import { NO_REQUEST } from '../audit/record.js';
+import { firstRecord } from '../audit/rows.js';
 import type { RunningTotals } from '../audit/running-totals.js';
 import type { Change, Trail } from '../audit/trail.js';
 import type { Database } from '../database/database.js';
@@ -16,7 +18,6 @@ import { counted } from '../text/display.js';
 import type { ErasureStore } from './erasure-store.js';
 import type { Redactor } from './redactor.js';
 import type { TableErasure } from './table-erasure.js';
-import { candidates, eraseRecords, MOST_IN_A_VOUCHER } from './trail-erasure.js';
 
 /** How long a process that was killed keeps the others from an erasure. */
 const HELD_SECONDS = 15;
@@ -83,9 +84,9 @@ export class ErasureTurn {
   async #throughTrail(): Promise<void> {
     const { database, keys } = this.parts;
     const end = this.row.last ?? (await lastNumber(database.scan, 'audit'));
-    const first = await database.scan.selectFrom('audit').select('seq').orderBy('seq').limit(1).executeTakeFirst();
+    const first = await firstRecord(database.scan);
     let found: number[] = [];
-    for (let after = Math.max(this.row.reached, (first?.seq ?? 1) - 1); after < end; await this.#rest()) {
+    for (let after = Math.max(this.row.reached, first - 1); after < end; await this.#rest()) {
       const last = Math.min(after + RECORDS_IN_A_STEP, end);
       found = [...found, ...(await candidates(database.scan, this.redactor, after, last))].slice(0, MOST_IN_A_VOUCHER);
       const isFull = found.length === MOST_IN_A_VOUCHER;
@@ -109,16 +110,10 @@ export class ErasureTurn {
         (await accounts.everyone(database.read, [address], [])).length === 0
       )
         names.push(address);
-    const uses = database.scan
-      .selectFrom('last_uses')
-      .select('link')
-      .where('actor', 'in', ['', ...names])
-      .limit(1000);
-    for (let rows = await uses.execute(); rows.length > 0; rows = await uses.execute()) {
-      const links = rows.map(({ link }) => link);
-      await this.#write(({ tx }) =>
-        tx.updateTable('last_uses').set({ actor: placeholder }).where('link', 'in', links).execute(),
-      );
+    for (;;) {
+      const links = await lastUsedBy(database.scan, names);
+      if (links.length === 0) break;
+      await this.#write(({ tx }) => setLastUser(tx, links, placeholder));
     }
     await this.#write(({ tx }) => totals.rename(tx, names, placeholder));
   }

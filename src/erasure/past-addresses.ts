@@ -1,5 +1,4 @@
-import { sql } from 'kysely';
-import { fromRow, RECORD_COLUMNS, type AuditRecord } from '../audit/record.js';
+import { recordsWith } from '../audit/rows.js';
 import type { Queries } from '../database/database.js';
 import { isPlaceholder, type Subject } from './redactor.js';
 
@@ -9,23 +8,11 @@ export async function pastAddresses(
   people: readonly string[],
   present: readonly string[],
 ): Promise<Subject['past']> {
-  const recordsWith = async (event: string, text: string): Promise<AuditRecord[]> => {
-    const records = queries
-      .selectFrom('audit')
-      .select(RECORD_COLUMNS)
-      .where(sql<boolean>`event <> 'access' and event = ${event}`);
-    return (
-      await records
-        .where(sql<boolean>`replace(content, ${JSON.stringify(text)}, '') <> content`)
-        .orderBy('seq')
-        .execute()
-    ).map(fromRow);
-  };
   const past: Subject['past'] = [];
   for (const id of people)
-    for (const { subject: address = '', seq } of await recordsWith('person-renamed', id)) {
+    for (const { subject: address = '', seq } of await recordsWith(queries, 'person-renamed', id)) {
       if (present.includes(address) || isPlaceholder(address)) continue;
-      const reset = (await recordsWith('person-reset', address)).find(
+      const reset = (await recordsWith(queries, 'person-reset', address)).find(
         (each) => each.seq > seq && each.subject === address,
       );
       // Without one, it was freed when they themselves were reset.

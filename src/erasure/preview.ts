@@ -1,4 +1,4 @@
-import { sql } from 'kysely';
+import { countActsOf } from '../audit/rows.js';
 import type { Database } from '../database/database.js';
 import type { LinkRow } from '../database/tables.js';
 import { hasEnded } from '../delegation/chain.js';
@@ -58,10 +58,6 @@ export class ErasurePreviews {
     const { read, scan } = this.database;
     const redactor = new Redactor(await this.erasures.subjectOf(address), '');
     const { addresses, people } = redactor.subject;
-    const acts = scan
-      .selectFrom('audit')
-      .select(sql<number>`count(*)`.as('count'))
-      .where('actor', 'in', addresses);
     const lists = [
       await this.listStore.listsOf(read, addresses),
       await this.listStore.listsOf(read, addresses, 'editor'),
@@ -74,7 +70,7 @@ export class ErasurePreviews {
       known: people.length > 0,
       suspended: (await this.accounts.everyone(read, [], people)).some(isSuspended),
       namedInConfig: await this.namedInConfig(redactor),
-      records: (await acts.executeTakeFirstOrThrow()).count,
+      records: await countActsOf(scan, addresses),
       lists: new Set(lists.flatMap((found) => [...found.values()].flat())).size,
       owns: owned.map(({ bucket, folder }) => ({ bucket, key: folder })),
       ...(await this.#ending(redactor)),

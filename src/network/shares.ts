@@ -34,7 +34,10 @@ export class Shares {
   /** Takes one, or gives the refusal. `what` is in the plural. */
   takeOne(taker: Taker, what: string): LegateError | undefined {
     const bound = this.#exceeded(taker, 1);
-    if (!bound) return void this.#add(taker, 1);
+    if (!bound) {
+      this.#add(taker, 1);
+      return undefined;
+    }
     const who = { person: 'You have', chain: 'The people of this link have', all: 'This service has' }[bound];
     const message = `${who} ${this.most[bound] ?? 0} ${what} running. Try again when one has ended.`;
     return new LegateError('rate-limited', message, { headers: { 'Retry-After': '1' } });

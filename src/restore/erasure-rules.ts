@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { NO_REQUEST } from '../audit/record.js';
+import { rowsAt } from '../audit/rows.js';
 import type { Change } from '../audit/trail.js';
 import type { Queries } from '../database/database.js';
 import { Redactor, type Subject } from '../erasure/redactor.js';
@@ -56,8 +57,8 @@ export const ERASURE_RULES = {
     const row = (await erasureStore.all(change.tx)).find(({ id }) => id === subject);
     const known = row && (await erasureStore.redactorOf(row)).subject;
     if (!known?.names || known.addresses.length >= known.names.length) return undefined;
-    const seqs = [0, ...(facts?.voucher?.records ?? []).map(([seq]) => seq)];
-    const changed = await change.tx.selectFrom('audit').select('content').where('seq', 'in', seqs).execute();
+    const seqs = (facts?.voucher?.records ?? []).map(([seq]) => seq);
+    const changed = await rowsAt(change.tx, seqs);
     const found = changed.flatMap(({ content }) => content?.toLowerCase().match(ADDRESS) ?? []);
     const addresses = await theirsAmong([...known.addresses, ...found], known.names, replaying);
     await erasureStore.save(change.tx, new Redactor({ ...known, addresses }, subject ?? ''));

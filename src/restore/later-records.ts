@@ -1,6 +1,7 @@
 import { marksOf } from '../audit/marks.js';
 import { linesOf, openFile } from '../audit/record-lines.js';
 import { backToRow, type AuditRecord, type Head } from '../audit/record.js';
+import { rowsAt } from '../audit/rows.js';
 import { BrokenTrail, TrailCheck } from '../audit/trail-check.js';
 import type { Queries } from '../database/database.js';
 import type { RecordRow } from '../database/tables.js';
@@ -94,11 +95,8 @@ export class LaterRecords {
   }
 
   async #hashes(seqs: readonly number[]): Promise<Map<number, string>> {
-    const known = this.tx
-      .selectFrom('audit')
-      .select(['seq', 'hash'])
-      .where('seq', 'in', [0, ...new Set(seqs)]);
+    const known = await rowsAt(this.tx, new Set(seqs));
     const { archived } = await marksOf(this.tx);
-    return new Map([archived, ...(await known.execute())].map(({ seq, hash }) => [seq, hash]));
+    return new Map([archived, ...known].map(({ seq, hash }) => [seq, hash]));
   }
 }

@@ -1,5 +1,6 @@
 import { Pace } from '../audit/pace.js';
 import { NO_REQUEST, START, type AuditRecord, type Head } from '../audit/record.js';
+import { insertRows, lastRecord } from '../audit/rows.js';
 import type { Change, Trail } from '../audit/trail.js';
 import type { WebhookStore } from '../audit/webhook-store.js';
 import type { Settings } from '../config/settings.js';
@@ -54,12 +55,7 @@ export class Restorer {
     { replay = [], unverified = false }: ReplayOptions,
   ): Promise<Restored> {
     const { settings, webhookStore, trailKeys, standing, linkStore } = this.parts;
-    const last = await tx
-      .selectFrom('audit')
-      .select(['seq', 'hash', 'time'])
-      .orderBy('seq', 'desc')
-      .limit(1)
-      .executeTakeFirst();
+    const last = await lastRecord(tx);
     const backup = { ...START, ...last, time: last ? new Date(last.time).toISOString() : null };
     const result = { repeated: {} as Restored['repeated'], lost: new Set<string>(), attention: new Set<string>() };
     // One that was added since the backup would otherwise begin after all this.
@@ -70,11 +66,11 @@ export class Restorer {
     const later = new LaterRecords(tx, backup, await trailKeys.all(tx), unverified);
     let { time } = backup;
     for await (const batch of later.of(replay)) {
-      if (!unverified && batch.length > 0)
-        await tx
-          .insertInto('audit')
-          .values(batch.map(({ row }) => row))
-          .execute();
+      if (!unverified)
+        await insertRows(
+          tx,
+          batch.map(({ row }) => row),
+        );
       for (const { record: each } of batch) {
         const outcome = await repeat(each, replaying);
         if (outcome === REPEATED) result.repeated[each.event] = (result.repeated[each.event] ?? 0) + 1;

@@ -1,15 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { voucherText, type Voucher } from '../audit/facts.js';
-import { erasedDigestOf, fromRow, NO_REQUEST, RECORD_COLUMNS, type Content } from '../audit/record.js';
-import type { Change } from '../audit/trail.js';
+import type { Expression, SqlBool } from 'kysely';
+import { voucherText, type Voucher } from './facts.js';
+import { erasedDigestOf, fromRow, NO_REQUEST, RECORD_COLUMNS, type Content } from './record.js';
+import { rowsAt } from './rows.js';
+import type { Change } from './trail.js';
 import type { Queries } from '../database/database.js';
 import { lastNumber } from '../database/ordered-search.js';
 import type { Keyring, TrailKeys } from '../database/trail-keys.js';
-import { isIntact } from '../audit/trail-check.js';
-import type { Redactor } from './redactor.js';
+import { isIntact } from './trail-check.js';
 
 /** How many records one record of the erasure vouches for. */
 export const MOST_IN_A_VOUCHER = 200;
+
+/** What an erasure does to records. */
+interface Redactor {
+  placeholder: string;
+  mayBeIn(column: string): Expression<SqlBool>;
+  at(seq: number): { record(json: string): string };
+}
 
 /** The first records in a range that may name them. */
 export async function candidates(queries: Queries, redactor: Redactor, after: number, last: number): Promise<number[]> {
@@ -33,7 +41,7 @@ export async function eraseRecords(
     earlier.set(seq, digests);
     return digests;
   };
-  for (const row of await tx.selectFrom('audit').selectAll().where('seq', 'in', seqs).orderBy('seq').execute()) {
+  for (const row of await rowsAt(tx, seqs)) {
     const content = redactor.at(row.seq).record(row.content ?? '{}');
     if (content === row.content) continue;
     // With the salt that it had, its digest would confirm a guess at the address.
@@ -55,4 +63,17 @@ async function vouchedBy(tx: Queries, seq: number, keyring: Keyring): Promise<Ma
   const row = await tx.selectFrom('audit').select(RECORD_COLUMNS).where('seq', '=', seq).executeTakeFirst();
   const voucher = row && fromRow(row).facts?.voucher;
   return new Map(voucher && keyring.holds(voucherText(voucher.records), voucher) ? voucher.records : []);
+}
+
+/** Some of the links whose last archived use was by one of these. */
+export async function lastUsedBy(queries: Queries, actors: readonly string[]): Promise<string[]> {
+  const uses = queries
+    .selectFrom('last_uses')
+    .select('link')
+    .where('actor', 'in', ['', ...actors]);
+  return (await uses.limit(1000).execute()).map(({ link }) => link);
+}
+
+export async function setLastUser(tx: Queries, links: readonly string[], actor: string): Promise<void> {
+  await tx.updateTable('last_uses').set({ actor }).where('link', 'in', links).execute();
 }
