@@ -86,7 +86,7 @@ async function measure({ w, folder, top }) {
     1,
   );
   await time('Revoking the tree', () => w.alice.must('DELETE', `/links/${top}`), 1);
-  await get('Totals of the whole trail', w.ops, '/audit/totals?by=tenant', 1);
+  await get('Totals that read the whole trail', w.ops, '/audit/totals?by=tenant&outcome=allowed', 1);
   await time(
     'Export of the whole trail',
     async () => {
