@@ -55,7 +55,8 @@ export class ErasureTurn {
   async run(): Promise<number> {
     const { database, tables, store, erasedSuspensions } = this.parts;
     const { placeholder } = this.redactor;
-    const settling = sleep(this.row.last === null ? SETTLED_MS : 0);
+    const isFresh = this.row.last === null && (unixNow() - this.row.started_at - 1) * 1000 < SETTLED_MS;
+    const settling = sleep(isFresh ? SETTLED_MS : 0);
     await this.#step(() => Promise.resolve({}), this.row.holder);
     const rest = (): Promise<void> => this.#rest();
     if (this.row.reached < 0) {

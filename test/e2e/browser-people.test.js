@@ -1,6 +1,7 @@
 import test from 'ava';
 import { go, newTab, shows, startBrowser } from '../support/browser.js';
 import { scimOf, withScim } from '../support/scim.js';
+import { erasuresEnd } from '../support/upkeep.js';
 import { useWorld } from '../support/world.js';
 
 const w = useWorld(
@@ -124,6 +125,7 @@ test.serial('an admin sees usage as plots, and erases a person after seeing what
   await shows(t, await open(w.alice, `/_/people/${w.bob.email}/erase`), 'You are signed in as alice');
   await go(tab, 'button', 'Erase', 2);
   await shows(t, tab, 'stands in their place', 'erased');
+  await erasuresEnd(w);
   await tab.reload();
   await go(tab, 'link', 'See its records');
   await shows(t, tab, 'Erasure finished', 'erasure-records');

@@ -4,7 +4,7 @@ import { LegateClient } from '../../dist/client.js';
 import { query } from '../support/postgres.js';
 import { freePort, until } from '../support/processes.js';
 import { scimOf, withScim } from '../support/scim.js';
-import { ask, killedAt, newFile, tracesOf } from '../support/upkeep.js';
+import { ask, changePerson, erasuresEnd, killedAt, newFile, tracesOf } from '../support/upkeep.js';
 import { useWorld } from '../support/world.js';
 
 export function erasureSuite(test, engine) {
@@ -21,7 +21,7 @@ export function erasureSuite(test, engine) {
     },
     { afresh: true },
   );
-  const admin = (email, action) => w.ops.must('POST', `/people/${email}/${action}`, {});
+  const admin = (email, action) => changePerson(w, email, action);
   const verify = async (...args) => JSON.parse((await w.server.command('audit', 'verify', '--json', ...args)).out);
   const headOf = async () => (({ seq, hash }) => `${seq}:${hash}`)((await w.ops.must('GET', '/audit?limit=1')).head);
   const spellings = (...names) => names.flatMap((name) => [`${name}@partner.example`, `${name}%40partner.example`]);
@@ -98,8 +98,8 @@ export function erasureSuite(test, engine) {
     t.true((await tracesOf(w, ...secrets)).length > 12);
     const [head, before] = [await headOf(), await w.ops.records()];
 
-    const { placeholder, finished } = await client.erasePerson(vera.email);
-    t.true(finished);
+    const { placeholder } = await client.erasePerson(vera.email);
+    await erasuresEnd(w);
     t.deepEqual(await client.listErasures(), { items: [], next: null });
     for (const url of [held.url, held.shortUrl, passed.url]) t.is(await w.carol.tries(url), '410 revoked');
     t.is(await w.carol.tries(adopted.url), '403 terms-required');

@@ -3,7 +3,7 @@ import { collect } from '../../dist/sequences/paging.js';
 import { histories, LEAVING, ROOM } from '../support/histories.js';
 import { inside, KEYS } from '../support/model.js';
 import { sdkClient, sendSigned } from '../support/s3-client.js';
-import { backUp, exportTrail, putBack, stateOf, tracesOf } from '../support/upkeep.js';
+import { backUp, changePerson, exportTrail, putBack, stateOf, tracesOf } from '../support/upkeep.js';
 import { useWorld } from '../support/world.js';
 import { expect, MODEL_LIMITS, outcomeOf, Stage } from './model-stage.js';
 
@@ -357,7 +357,7 @@ export function modelSuite(test, engine, seed) {
           ({ address, former }) => ![address, ...former].some((name) => config.includes(name)),
         );
         const erased = free[pick % free.length]?.address;
-        if (erased) await w.ops.must('POST', `/people/${erased}/erase`, {});
+        if (erased) await changePerson(w, erased, 'erase');
         const [lost, trail] = [await stateOf(w), await exportTrail(w)];
         expect((await w.server.command(...(await putBack(w, backup)), '--replay', trail)).err, '', 'the restore');
 

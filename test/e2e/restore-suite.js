@@ -10,6 +10,7 @@ import { scimOf, withScim } from '../support/scim.js';
 import {
   ask,
   backUp,
+  changePerson,
   exportTrail,
   follow,
   killedAt,
@@ -38,7 +39,7 @@ export function restoreSuite(test, engine) {
     },
     { afresh: true },
   );
-  const admin = (email, action) => w.ops.must('POST', `/people/${email}/${action}`, {});
+  const admin = (email, action) => changePerson(w, email, action);
   const control = (link, controls) => w.alice.must('PATCH', `/links/${link.code}/controls`, controls);
   const accountOf = (email) =>
     Object.values(w.accounts)
@@ -207,7 +208,6 @@ export function restoreSuite(test, engine) {
       await admin(eve.email, 'suspend');
       const early = linesIn(await exportTrail(w));
       await Promise.all(['eve', 'zed', 'yan'].map((name) => admin(`${name}@partner.example`, 'erase')));
-      await until(async () => (await w.ops.must('GET', '/erasures')).items.length === 0);
       const again = await w.alice.must('PATCH', `/lists/${list.id}`, { add: ['zed@partner.example'], notify: false });
       const late = linesIn(await exportTrail(w));
       await restored(

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { sql } from 'kysely';
 import { Database } from '../../dist/database/database.js';
-import { must, run, start, tempFolder } from './processes.js';
+import { must, run, start, tempFolder, until } from './processes.js';
 import { program } from './programs.js';
 import { CLI } from './world.js';
 
@@ -34,6 +34,14 @@ export async function putBack(w, backup) {
   await must(postgresTool('pg_restore'), ['--single-transaction', '-d', w.config.database, backup]);
   w.server.write();
   return ['restore'];
+}
+
+export const erasuresEnd = (w) => until(async () => (await w.ops.must('GET', '/erasures')).items.length === 0);
+
+/** What an admin does to a person. The API waits only so long for an erasure. */
+export async function changePerson(w, email, action) {
+  await w.ops.must('POST', `/people/${email}/${action}`, {});
+  if (action === 'erase') await erasuresEnd(w);
 }
 
 export async function exportTrail(w, query = '') {
