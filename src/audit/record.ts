@@ -89,11 +89,14 @@ export const erasedDigestOf = ({ digest, salt, content }: Pick<RecordRow, 'diges
 export const hashOf = (previous: string, seq: number, digest: string): string =>
   hash('sha256', `${previous}\n${seq}\n${digest}`);
 
+type Fields<T> = T & Record<string, unknown>;
+
 /** The row that follows `head`. The hash covers the content through a salted digest, so the content can be erased. */
-export function toRow({ origin, by, event, ...details }: AuditEvent, head: Head, time: string): RecordRow {
+export function toRow(event: AuditEvent, head: Head, time: string): RecordRow {
+  const { origin, by } = event;
   const record: Content = {
     time,
-    event,
+    event: event.event,
     outcome: 'allowed',
     reason: null,
     actor: by?.address ?? null,
@@ -105,11 +108,13 @@ export function toRow({ origin, by, event, ...details }: AuditEvent, head: Head,
     bucket: null,
     key: null,
     chain: [],
-    ...details,
   };
+  // A rest and a spread would take twice as long as both hashes.
+  for (const name in event)
+    if (name !== 'origin' && name !== 'by') (record as Fields<Content>)[name] = (event as Fields<AuditEvent>)[name];
   const [seq, salt, content] = [head.seq + 1, randomUUID(), toJson(record)];
   const digest = digestOf(salt, content);
-  return { seq, salt, content, digest, hash: hashOf(head.hash, seq, digest), ...searchColumns(record) };
+  return Object.assign(searchColumns(record), { seq, salt, content, digest, hash: hashOf(head.hash, seq, digest) });
 }
 
 const chainsAsJson = new WeakMap<readonly Hop[], string>();

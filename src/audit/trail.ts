@@ -38,6 +38,8 @@ export class Trail {
   #draining: Promise<void> | undefined;
   /** The last record that this process committed, if nothing is known to follow it. */
   #last: Last | undefined;
+  /** Another process wrote just before the last commit, and will probably write before the next. */
+  #isShared = false;
   #usedAt = -Infinity;
   readonly #anonymous: RateLimit;
 
@@ -118,19 +120,19 @@ export class Trail {
   async #commit(batch: readonly Waiting[]): Promise<void> {
     const edits = batch.flatMap(({ edit }) => edit ?? []);
     const subjects = edits.map(({ subject }) => subject);
-    const known = this.database.engine === 'sqlite' ? this.#last : undefined;
+    const known = this.#last;
     this.#last = undefined;
-    const rows =
-      known &&
-      toRows(
-        batch.map(({ event }) => event),
-        known,
-      );
     try {
-      const statements = [...edits.map(({ statement }) => statement), ...this.caches.announcement(subjects)];
-      if (rows && (await quickAppend(this.database, rows, statements))) {
-        this.#last = rows.at(-1);
-        return;
+      if (known && !this.#isShared) {
+        const rows = toRows(
+          batch.map(({ event }) => event),
+          known,
+        );
+        const statements = [...edits.map(({ statement }) => statement), ...this.caches.announcement(subjects)];
+        if (await quickAppend(this.database, known, rows, statements)) {
+          this.#last = rows.at(-1);
+          return;
+        }
       }
       this.#last = await this.database.write(async (tx) => {
         const events: AuditEvent[] = [];
@@ -139,6 +141,7 @@ export class Trail {
         await this.#announce(tx, subjects);
         return append(tx, events);
       });
+      this.#isShared = known !== undefined && (this.#last?.seq ?? 0) > known.seq + batch.length;
     } finally {
       this.caches.forget(subjects);
     }

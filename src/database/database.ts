@@ -5,6 +5,7 @@ import type { SecureContext } from 'node:tls';
 import * as kysely from 'kysely';
 import { diagnose, mendFor, type Mends } from '../kernel/diagnosis.js';
 import { LegateError } from '../kernel/errors.js';
+import { sqlitePath } from '../kernel/sqlite-path.js';
 import { databaseUnavailable, PoolDriver, type Pool } from './driver.js';
 import { migrate, VERSION } from './migrate.js';
 import type { Statement } from './sqlite-worker.js';
@@ -63,8 +64,8 @@ export class Database {
   static async open(url: string, { patient, secureContext }: OpenOptions = {}): Promise<Database> {
     const quickMs = patient ? SLOW_MS : QUICK_MS;
     let database: Database;
-    if (url.startsWith('sqlite:')) {
-      const path = url.slice('sqlite:'.length);
+    const path = sqlitePath(url);
+    if (path) {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
       createPrivately(path);
       database = new Database('sqlite', (timeoutMs) => new SqlitePool(path, timeoutMs), quickMs);
@@ -122,6 +123,18 @@ export class Database {
     return this.#writePool.runTogether(statements).catch((error: unknown) => {
       throw databaseUnavailable(error);
     });
+  }
+
+  /**
+   * PostgreSQL's one trip, for a statement that ends in its `where`. It may not see the last commit before its own. False
+   * if it changed no row, as when someone has the write lock, and always on SQLite.
+   */
+  async writeIfFree({ sql, parameters }: Statement): Promise<boolean> {
+    if (this.#isOutdated) throw outdated();
+    const { lockIfFree } = this.#writePool;
+    if (!lockIfFree) return false;
+    const statement = kysely.CompiledQuery.raw(`${sql} and ${lockIfFree}`, parameters as unknown[]);
+    return Boolean((await this.#writer.executeQuery(statement)).numAffectedRows);
   }
 
   /** One statement as a transaction of its own, under the write lock. False if it changed no row. */

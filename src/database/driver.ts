@@ -15,6 +15,8 @@ export interface Connection {
 export interface Pool {
   /** Opens a transaction that holds the database's one write lock. */
   readonly begin: string;
+  /** Where the engine has one: a condition that takes the lock for its own statement, and is false if it would wait. */
+  readonly lockIfFree?: string;
   acquire(): Promise<Connection>;
   close(): Promise<void>;
 }

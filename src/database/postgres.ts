@@ -16,6 +16,8 @@ types.setTypeParser(pg.types.builtins.NUMERIC, Number);
 
 export class PostgresPool implements Pool {
   readonly begin: string;
+  readonly lockIfFree = `(select pg_try_advisory_xact_lock(${WRITE_LOCK}) and
+    case current_setting('synchronous_commit') when 'off' then set_config('synchronous_commit', 'on', true) = 'on' else true end)`;
   /** Its connections ask the server to end a slow statement, which a pooler does not allow. */
   readonly #direct: pg.Pool;
   readonly #pooled: pg.Pool;

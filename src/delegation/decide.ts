@@ -39,7 +39,7 @@ export function decide(purpose: Purpose, question: Question, now: number): Verdi
     }
     return { allowed: false, law: law.name, reason: law.reason, link, purpose, question, now };
   }
-  if (!linksHold && chain.links.length > 1) heldAt.set(chain, { ...held, [purpose]: now });
+  if (!linksHold && chain.links.length > 0) heldAt.set(chain, { ...held, [purpose]: now });
   return ALLOWED;
 }
 

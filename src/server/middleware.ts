@@ -72,15 +72,19 @@ export function createMiddleware(
     if (!ctx.req.complete) dropRestOfBody(ctx);
 
     const served = {
+      requestId,
+      ip,
+      method: ctx.method,
+      // The query is left out: it can hold a provider's code or a presigned URL's signature.
+      path: target.path,
       face: face.name,
       status: ctx.status,
       ms: Math.round(performance.now() - began),
       error: error?.code,
+      cause: causeOf(error),
     };
     observe?.(served);
-    // The query is left out: it can hold a provider's code or a presigned URL's signature.
-    const line = { requestId, ip, method: ctx.method, path: target.path, ...served, cause: causeOf(error) };
-    log[error && error.status >= 500 ? 'error' : 'info'](line, 'request');
+    log[error && error.status >= 500 ? 'error' : 'info'](served, 'request');
   };
 }
 

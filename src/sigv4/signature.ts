@@ -30,7 +30,8 @@ export class Signer {
   }
 
   request({ method, path, query, headers, payloadHash }: CanonicalRequest, amzDate: string): string {
-    const lines = headers.map(([name, value]) => `${name}:${value}\n`).join('');
+    let lines = '';
+    for (const [name, value] of headers) lines += `${name}:${value}\n`;
     const canonical = `${method}\n${path}\n${query}\n${lines}\n${signedNames(headers)}\n${payloadHash}`;
     // Node gives header bytes as Latin-1, and everything else here is ASCII.
     return this.#sign(ALGORITHM, amzDate, hash('sha256', Buffer.from(canonical, 'latin1')));

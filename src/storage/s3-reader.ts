@@ -1,7 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { Dispatcher } from 'undici';
 import { hasCode, type LegateError } from '../kernel/errors.js';
-import { ALGORITHM, EMPTY_SHA256, signedNames, Signer, toAmzDate } from '../sigv4/signature.js';
 import { encode, encodePath } from '../text/encoding.js';
 import {
   CACHING_HEADERS,
@@ -15,11 +14,10 @@ import {
 } from './bucket.js';
 import { Download, EARLY_BYTES, type Headers } from './download.js';
 import { likelyFault, NameRefused } from './name-refused.js';
+import { ReadSigner } from './read-signer.js';
 import { passingFault, repeating } from './repeat.js';
 import { ResumingBody } from './resuming-body.js';
 import { fromCredentialError, storageError } from './s3-errors.js';
-
-type Credentials = Awaited<ReturnType<S3Client['config']['credentials']>>;
 
 /** The SDK takes a difference of this much as a skewed clock. Storage allows 15 minutes. */
 const SKEW_MS = 240_000;
@@ -39,7 +37,7 @@ interface Place {
 /** GET and HEAD, signed here and sent straight through undici: the SDK's `GetObject` is about a third as fast. */
 export class S3Reader {
   #place: Place | undefined;
-  #signer: { secret: string; signer: Signer } | undefined;
+  #signer: ReadSigner | undefined;
   /** Without this, some servers compress their answer. Google does not, and inflates stored gzip unless that is accepted. */
   #accepts: 'identity' | 'gzip' = 'identity';
 
@@ -84,12 +82,11 @@ export class S3Reader {
     const path = `${place.path}/${encodePath(key)}`;
     const query = versionId ? `versionId=${encode(versionId)}` : '';
     const [accepts, offset] = [this.#accepts, config.systemClockOffset];
-    const headers = [
-      ...this.#sign({ method, path, query }, place, credentials),
-      'accept-encoding',
-      accepts,
-      ...conditions,
-    ];
+    const second = Math.floor((Date.now() + offset) / 1000);
+    if (!this.#signer?.isFor(credentials, second))
+      this.#signer = new ReadSigner(place, credentials, second, this.#signer);
+    const headers = this.#signer.headers(method, path, query);
+    headers.push('accept-encoding', accepts, ...conditions);
     const body = new Download();
     // Left to itself, undici hangs up after each HEAD.
     const request: Dispatcher.RequestOptions = {
@@ -152,27 +149,6 @@ export class S3Reader {
     const { name: scheme = 'sigv4', signingRegion = region } = properties?.authSchemes?.[0] ?? {};
     if (scheme !== 'sigv4') throw storageUnavailable(`the bucket ${name} needs ${scheme}: S3 Express is not supported`);
     return { origin: url.origin, host: url.host, path: url.pathname.replace(/\/$/, ''), region: signingRegion };
-  }
-
-  #sign(
-    { method, path, query }: { method: string; path: string; query: string },
-    { host, region }: Place,
-    { accessKeyId, secretAccessKey, sessionToken }: Credentials,
-  ): string[] {
-    const amzDate = toAmzDate(new Date(Date.now() + this.client.config.systemClockOffset));
-    const scope = `${amzDate.slice(0, 8)}/${region}/s3/aws4_request`;
-    if (this.#signer?.secret !== secretAccessKey || this.#signer.signer.scope !== scope) {
-      this.#signer = { secret: secretAccessKey, signer: new Signer(secretAccessKey, scope) };
-    }
-    const headers: [string, string][] = [
-      ['host', host],
-      ['x-amz-content-sha256', EMPTY_SHA256],
-      ['x-amz-date', amzDate],
-    ];
-    if (sessionToken) headers.push(['x-amz-security-token', sessionToken]);
-    const signature = this.#signer.signer.request({ method, path, query, headers, payloadHash: EMPTY_SHA256 }, amzDate);
-    const authorization = `${ALGORITHM} Credential=${accessKeyId}/${scope}, SignedHeaders=${signedNames(headers)}, Signature=${signature}`;
-    return [...headers.flat(), 'authorization', authorization];
   }
 }
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { sql } from 'kysely';
 import { Trail } from '../../dist/audit/trail.js';
@@ -123,6 +124,46 @@ export function databaseSuite(test, engine) {
         path,
       );
     }
+  });
+
+  test.serial('a writer whose last record is no longer the trail’s leaves no gap and no fork', async (t) => {
+    await w.server.child.stop();
+    const databases = await Promise.all([1, 2].map(() => Database.open(w.config.database)));
+    t.teardown(() => Promise.all(databases.map((database) => database.close())));
+    const [one, other] = databases.map((database) => new Trail(database, new Caches(database), 1));
+    const record = (trail, count = 1) =>
+      Promise.all(
+        Array.from({ length: count }, () => trail.record({ event: 'access', origin: { ip: null, method: 'GET' } })),
+      );
+    const { seq } = (await verify()).head;
+    const keepOn = async (trail, count) => {
+      for (let turn = 0; turn < 100; turn++) await record(trail, count);
+    };
+    await Promise.all([keepOn(one, 3), keepOn(other, 2)]);
+    await keepOn(one, 1);
+    t.like(await verify(), { ok: true, head: { seq: seq + 600 } });
+    if (engine === 'sqlite') return;
+
+    // As after a failover to a standby that was behind.
+    await edit(`delete from audit where seq > ${seq + 590}`);
+    await record(one, 2);
+    t.like(await verify(), { ok: true, head: { seq: seq + 592 } });
+  });
+
+  test.serial('a use is not recorded while someone else has the write lock', async (t) => {
+    const link = await w.alice.share('locked', w.bob);
+    await w.storage.put('locked', 'x');
+    for (let use = 0; use < 3; use++) await w.bob.fetch(link.url);
+    const database = await Database.open(w.config.database);
+    t.teardown(() => database.close());
+    const count = async (tx) => (await sql`select count(*) as count from audit`.execute(tx)).rows[0].count;
+    const { waiting } = await database.write(async (tx) => {
+      const [before, fetching] = [await count(tx), w.bob.fetch(link.url)];
+      await sleep(500);
+      t.is(await count(tx), before);
+      return { waiting: fetching };
+    });
+    t.is((await waiting).status, 200);
   });
 
   test.serial('a dry run gives the same answer in pages of any size', async (t) => {
