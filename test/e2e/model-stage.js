@@ -1,5 +1,6 @@
 import { signOutside } from '../support/outside-signer.js';
-import { CAST, LIMITS, Model } from '../support/model.js';
+import { CAST, LIMITS, Model, SPARE_OWNERS } from '../support/model.js';
+import { backUp, changePerson, exportTrail, putBack, stateOf, tracesOf } from '../support/upkeep.js';
 
 export const MODEL_LIMITS = {
   maxLifetime: `${LIMITS.maxLifetime}s`,
@@ -19,6 +20,7 @@ export const outcomeOf = ({ status, json }) => (status < 400 ? 'allowed' : json.
 /** Plays a history on a real server, step by step with the model. Each of the model's people gets a `browser` and a `credential`. */
 export class Stage {
   #accounts = 0;
+  #backup;
 
   constructor(w) {
     this.w = w;
@@ -62,7 +64,7 @@ export class Stage {
     } = structuredClone(this.model.config);
     for (const tenant of Object.values(config.tenants)) tenant.dormantAfter = dormantAfter && `${dormantAfter}s`;
     // So many folders take another query than a few do.
-    for (const name of CAST.slice(1, 3))
+    for (const name of SPARE_OWNERS)
       for (let index = 0; index < 5; index++) owners[`spare/${name}/${'é😀'.repeat(index)}x/`] = [name];
     Object.assign(config.buckets.reports, {
       owners,
@@ -170,6 +172,38 @@ export class Stage {
     return this.rebind(done);
   }
 
+  async erase({ person }) {
+    const { address } = person;
+    await changePerson(this.w, address, 'erase');
+    expect(await tracesOf(this.w, `"${address}"`, `to=${encodeURIComponent(address)}`), [], 'traces');
+    this.#accountOf(person).claims = { sub: `account ${++this.#accounts}` };
+    await this.#enter(person);
+  }
+
+  async backUp() {
+    this.#backup = { file: await backUp(this.w), state: await stateOf(this.w) };
+  }
+
+  async restore({ lost }) {
+    const { w, model } = this;
+    const [before, trail] = [await stateOf(w), await exportTrail(w)];
+    expect(
+      (await w.server.command(...(await putBack(w, this.#backup.file)), '--replay', trail)).err,
+      '',
+      'the restore',
+    );
+    expectRestored(this.#backup.state, before, await stateOf(w));
+    await w.server.start();
+    w.ops = await w.signIn(w.ops.email);
+    for (const person of model.people) {
+      // The suspended cannot sign in, and their session is what shows that they are refused.
+      if (person.suspended) await this.resume({ kind: 'resume', person });
+      await this.#enter(person);
+      if (person.suspended) await this.suspend({ kind: 'suspend', person });
+    }
+    for (const { url } of lost) expect((await w.ops.fetch(url)).status, 410, `the lost ${url}`);
+  }
+
   async retireKey({ kind, person, key }) {
     await person.browser.must(
       ...(kind === 'retireKey' ? ['POST', `/keys/${key.id}/retire`] : ['DELETE', `/keys/${key.id}`]),
@@ -192,6 +226,23 @@ export class Stage {
       ? this.w.signIn(person.address)
       : this.w.signInGuest(person.address));
     person.credential = await person.browser.must('POST', '/credentials', {});
-    Object.assign(person.offlineKey, await person.browser.must('POST', '/keys', {}));
+    if (!person.offlineKey.id) Object.assign(person.offlineKey, await person.browser.must('POST', '/keys', {}));
   }
+}
+
+/** Every row is as it was when the database was lost, but for the links and signing keys that the backup lacks. */
+function expectRestored(backedUp, lost, restored) {
+  const kept = [...backedUp.links, ...restored.signing_keys].map((row) => JSON.parse(row));
+  const ids = new Set(kept.map(({ code, id }) => code ?? id));
+  const isKept = {
+    links: ({ code }) => ids.has(code),
+    link_signers: ({ link_id }) => link_id <= backedUp.links.length,
+    signing_keys: ({ id }) => ids.has(id),
+  };
+  for (const [table, rows] of Object.entries(lost))
+    expect(
+      restored[table],
+      rows.filter((row) => isKept[table]?.(JSON.parse(row)) ?? true),
+      table,
+    );
 }

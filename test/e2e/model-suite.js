@@ -3,7 +3,6 @@ import { collect } from '../../dist/sequences/paging.js';
 import { histories, LEAVING, ROOM } from '../support/histories.js';
 import { inside, KEYS } from '../support/model.js';
 import { sdkClient, sendSigned } from '../support/s3-client.js';
-import { backUp, changePerson, exportTrail, putBack, stateOf, tracesOf } from '../support/upkeep.js';
 import { useWorld } from '../support/world.js';
 import { expect, MODEL_LIMITS, outcomeOf, Stage } from './model-stage.js';
 
@@ -259,15 +258,34 @@ async function checkDryRun(stage, link, before, seen) {
   return after;
 }
 
+async function checkAll(stage, seen) {
+  const { w } = stage;
+  await checkUses(stage, seen);
+  const uploads = await w.storage.client.listObjectsV2('reports', '', true).toArray();
+  await w.storage.client.removeObjects(
+    'reports',
+    uploads.map(({ name }) => name).filter((name) => name.includes('/new/')),
+  );
+  await checkOtherPurposes(stage);
+  await checkLists(stage);
+  let rights = await realRights(stage);
+  await checkS3Listings(stage, rights);
+  await checkWhoHasAccess(stage, rights, seen);
+  for (const link of stage.model.stored.slice(0, 2).reverse()) rights = await checkDryRun(stage, link, rights, seen);
+}
+
 /** Holds a real server to the model, and what it says to what it does. */
 export function modelSuite(test, engine, seed) {
   const w = useWorld(test, { engine, stoppedClock: true, adjust: (config) => (config.limits = MODEL_LIMITS) });
+
+  test.serial.before(async () => {
+    for (const key of KEYS) await w.storage.put(probeOf(key), 'x');
+  });
 
   test.serial(
     'on random histories, requests, lists, "who has access" and dry runs all agree with the model',
     async (t) => {
       t.timeout(600_000);
-      for (const key of KEYS) await w.storage.put(probeOf(key), 'x');
       const seen = new Set();
       const property = fc.asyncProperty(histories, async (history) => {
         await w.startAfresh();
@@ -279,19 +297,7 @@ export function modelSuite(test, engine, seed) {
             seen.add(kind);
         }
         if (stage.model.config.private.length > 0) seen.add('private');
-        await checkUses(stage, seen);
-        const uploads = await w.storage.client.listObjectsV2('reports', '', true).toArray();
-        await w.storage.client.removeObjects(
-          'reports',
-          uploads.map(({ name }) => name).filter((name) => name.includes('/new/')),
-        );
-        await checkOtherPurposes(stage);
-        await checkLists(stage);
-        let rights = await realRights(stage);
-        await checkS3Listings(stage, rights);
-        await checkWhoHasAccess(stage, rights, seen);
-        for (const link of stage.model.stored.slice(0, 2).reverse())
-          rights = await checkDryRun(stage, link, rights, seen);
+        await checkAll(stage, seen);
       });
       await fc.assert(property, {
         seed,
@@ -341,43 +347,23 @@ export function modelSuite(test, engine, seed) {
   );
 
   test.serial(
-    'on random histories that end in an erasure, a restore with a replay arrives at what was lost',
+    'they also agree when a person is erased, and the database is lost and restored, on the way',
     async (t) => {
       t.timeout(600_000);
-      const property = fc.asyncProperty(histories, fc.nat(), async (history, pick) => {
+      const done = new Set();
+      const property = fc.asyncProperty(histories, fc.nat(), async (history, person) => {
         await w.startAfresh();
         const stage = new Stage(w);
         await stage.begin();
-        const half = Math.ceil(history.length / 2);
-        for (const step of history.slice(0, half)) await stage.play(step);
-        const [backup, old] = [await backUp(w), await stateOf(w)];
-        for (const step of history.slice(half)) await stage.play(step);
-        const config = JSON.stringify(w.config);
-        const free = stage.model.people.filter(
-          ({ address, former }) => ![address, ...former].some((name) => config.includes(name)),
-        );
-        const erased = free[pick % free.length]?.address;
-        if (erased) await changePerson(w, erased, 'erase');
-        const [lost, trail] = [await stateOf(w), await exportTrail(w)];
-        expect((await w.server.command(...(await putBack(w, backup)), '--replay', trail)).err, '', 'the restore');
-
-        // Links and signing keys that were made since are gone.
-        const restored = await stateOf(w);
-        const ids = new Set(
-          [...old.links, ...restored.signing_keys].map((row) => ((link) => link.code ?? link.id)(JSON.parse(row))),
-        );
-        const isKept = {
-          links: ({ code }) => ids.has(code),
-          link_signers: ({ link_id }) => link_id <= old.links.length,
-          signing_keys: ({ id }) => ids.has(id),
-        };
-        for (const [table, rows] of Object.entries(lost))
-          expect(
-            restored[table],
-            rows.filter((row) => isKept[table]?.(JSON.parse(row)) ?? true),
-            table,
-          );
-        if (erased) expect(await tracesOf(w, `"${erased}"`, `to=${encodeURIComponent(erased)}`), [], 'traces');
+        const after = (share, step) => [history.length * share, step];
+        const steps = [
+          ...history.entries(),
+          after(0.55, { kind: 'backUp' }),
+          after(person % 3 ? 0.7 : 0.4, { kind: 'erase', person }),
+          after(0.85, { kind: 'restore' }),
+        ];
+        for (const [, step] of steps.sort(([one], [other]) => one - other)) done.add((await stage.play(step)).kind);
+        await checkAll(stage, new Set());
         expect((await w.server.command('audit', 'verify')).code, 0, 'the trail');
       });
       const examples = [
@@ -385,9 +371,8 @@ export function modelSuite(test, engine, seed) {
         [ROOM, 2],
       ];
       const numRuns = Number(process.env.LEGATE_TEST_FUZZ ?? 4);
-      await t.notThrowsAsync(
-        fc.assert(property, { seed, numRuns, examples, endOnFailure: true, includeErrorInReport: true }),
-      );
+      await fc.assert(property, { seed, numRuns, examples, endOnFailure: true, includeErrorInReport: true });
+      t.true(done.has('erase') && done.has('restore'));
     },
   );
 }

@@ -21,6 +21,9 @@ export const CAST = [
 export const KEYS = ['m/', 'm/a/', 'm/a/f', 'm/ab/', 'm/dana@acme.example/'];
 export const [ALICE, DANA, BOB, CAROL, GUS] = CAST;
 export const [FINANCE, AUDIT] = ['group:acme/finance', 'group:partner/audit team'];
+/** They also own folders that no history touches. */
+export const SPARE_OWNERS = [DANA, 'domain:partner.example'];
+const ERASED = 'erased@erased.invalid';
 export const LIST = `list:${'a'.repeat(24)}`;
 
 const ORDER = [
@@ -47,6 +50,7 @@ const domainOf = (name) => name.split(/[@:]/).at(-1);
 
 /** The laws once more, with no code of Legate's and in another shape: it walks down a chain and carries what is left. */
 export class Model {
+  #backedUp;
   links = [];
   list = { name: LIST, editors: [ALICE, BOB], members: [CAROL, GUS] };
   config = {
@@ -317,6 +321,8 @@ export class Model {
     if (kind === 'offer' || kind === 'adopt') return this.#handOver(step);
     if (['control', 'approve', 'decline', 'accept'].includes(kind)) return this.#rule(step);
     if (kind === 'enlist') return this.#enlist(step);
+    if (kind === 'erase') return this.#erase(step);
+    if (kind === 'backUp' || kind === 'restore') return this.#keepOrLose(step);
     if (kind === 'wait') this.now += step.seconds;
     else if (kind === 'configure') Object.assign(this.config, step.change);
     else return this.#changePerson(step);
@@ -436,6 +442,37 @@ export class Model {
       hops: ownRoom === Infinity ? undefined : ownRoom,
     });
     return done;
+  }
+
+  /** A reset, after which nothing bears the address. It picks someone at a provider whom the config does not name. */
+  #erase({ person: place }) {
+    const { owners, admins, auditors, stewards } = this.config;
+    const named = [ALICE, GUS, ...Object.values(owners).flat(), ...admins, ...auditors, ...stewards, ...SPARE_OWNERS];
+    const free = this.people.filter((each) => !each.suspended && !named.includes(each.former[0] ?? each.address));
+    const erased = free[place % free.length];
+    if (!erased) return { kind: 'nothing' };
+    const names = [erased.address, ...erased.former];
+    const { person } = this.#changePerson({ kind: 'reset', person: this.people.indexOf(erased) });
+    for (const link of this.links) {
+      if (link.stored && names.includes(link.to)) link.to = ERASED;
+      if (link.signer.ended && names.includes(link.signer.address)) link.signer.address = ERASED;
+    }
+    return { kind: 'erase', person };
+  }
+
+  /** A restore loses the links and the keys that were made since the backup, and everyone signs in again. */
+  #keepOrLose({ kind }) {
+    if (kind === 'backUp') {
+      const keys = [...this.people.map(({ offlineKey }) => offlineKey), ...this.links.map((link) => link.signingKey)];
+      this.#backedUp = new Set([...this.stored, ...keys]);
+      return { kind };
+    }
+    const has = (thing) => !thing || this.#backedUp.has(thing);
+    const lost = this.stored.filter((link) => !has(link));
+    this.links = this.links.filter((link) => (link.stored ? has(link) : has(link.parent) && has(link.signingKey)));
+    for (const person of this.people)
+      Object.assign(person, { signedInAt: this.now, offlineKey: has(person.offlineKey) ? person.offlineKey : {} });
+    return { kind, lost };
   }
 
   #changePerson({ kind, person: place }) {
