@@ -6,7 +6,7 @@ import { endOfPrefix } from '../database/prefix.js';
 import type { Tables } from '../database/tables.js';
 import { isFolder, type Resource } from '../delegation/resource.js';
 import { DAY } from '../kernel/time.js';
-import type { RecordPlace } from './search.js';
+import type { RecordPlace } from './filters.js';
 
 /** Which reads to look at. One of `resource` and `links` is needed, and picks the index. */
 export interface ReadScope {

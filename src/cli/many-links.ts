@@ -28,7 +28,7 @@ export async function codesOf(client: LegateClient, given: readonly string[]): P
 }
 
 /** With none named, they come from a pipe. */
-export function orInput(given: readonly string[]): readonly string[] {
+function orInput(given: readonly string[]): readonly string[] {
   if (given.length === 0 && process.stdin.isTTY) throw new UsageError('Name at least one link.');
   return given.length > 0 ? given : ['-'];
 }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Sources, Verification } from '../audit/verify.js';
 import type { Config } from '../config/schema.js';
 import type { Database } from '../database/database.js';
+import { sqlitePath } from '../kernel/sqlite-path.js';
 import type { Layers } from '../server/layers.js';
 import { keepHeapSmall } from '../server/memory.js';
 import { UsageError } from './output.js';
@@ -11,10 +12,14 @@ import { UsageError } from './output.js';
 /** Opening a database creates it, and an empty one must not pass for the real one. */
 export async function configOfExisting(file: string): Promise<Config> {
   const config = (await import('../config/load.js')).loadConfig(file);
-  const path = /^sqlite:(.*)$/.exec(config.database)?.[1];
-  if (path && !existsSync(path))
-    throw new UsageError(`There is no database at ${path}. Is ${file} the server’s config?`);
+  const path = missingFileOf(config);
+  if (path) throw new UsageError(`There is no database at ${path}. Is ${file} the server’s config?`);
   return config;
+}
+
+export function missingFileOf({ database }: Config): string | undefined {
+  const path = sqlitePath(database);
+  return path && !existsSync(path) ? path : undefined;
 }
 
 export async function using<T>(

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { sqlitePath } from '../kernel/sqlite-path.js';
 import type { Restored } from '../restore/restorer.js';
 import { configOption, jsonOption } from './arguments.js';
 import { configOfExisting } from './opening.js';
@@ -39,7 +40,7 @@ export function addRestoreCommand(program: Command): void {
       const config = backup
         ? (await import('../config/load.js')).loadConfig(flags.config)
         : await configOfExisting(flags.config);
-      if (backup && !config.database.startsWith('sqlite:'))
+      if (backup && !sqlitePath(config.database))
         throw new UsageError(
           'On PostgreSQL, put the dump into a new database with pg_restore, name that in the config, and run this without a backup.',
         );

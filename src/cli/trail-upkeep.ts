@@ -8,7 +8,7 @@ import { DAY, toUnix, unixNow } from '../kernel/time.js';
 import type { Layers } from '../server/layers.js';
 import { counted } from '../text/display.js';
 import { configOption, jsonOption, pastTime, readHead } from './arguments.js';
-import { verify, withDatabase, withLayers } from './opening.js';
+import { configOfExisting, missingFileOf, using, verify, withLayers } from './opening.js';
 import { examples, EXIT, note, print, show, UsageError, type JsonFlag } from './output.js';
 
 interface VerifyFlags extends JsonFlag {
@@ -67,14 +67,13 @@ async function runVerify(
   isConfigNamed: boolean,
 ): Promise<{ result: Verification; isLive: boolean }> {
   if (!archives && !live) throw new UsageError('--no-live goes with --archive.');
-  const hasConfig = !archives || isConfigNamed || existsSync(file);
-  const config = hasConfig ? (await import('../config/load.js')).loadConfig(file) : undefined;
-  const path = /^sqlite:(.*)$/.exec(config?.database ?? '')?.[1];
-  const isLive = !archives || (live && config !== undefined && (!path || existsSync(path)));
-  const result = await (isLive
-    ? withDatabase(file, (database, { secret }) => verify(secret, { archives, database, kept }))
-    : verify(config?.secret ?? [], { archives, kept }));
-  return { result, isLive };
+  const sources = { archives, kept };
+  const hasConfig = isConfigNamed || existsSync(file);
+  if (archives && !hasConfig) return { result: await verify([], sources), isLive: false };
+  const config = archives ? (await import('../config/load.js')).loadConfig(file) : await configOfExisting(file);
+  if (!live || missingFileOf(config)) return { result: await verify(config.secret, sources), isLive: false };
+  const result = await using(config.database, config, (database) => verify(config.secret, { ...sources, database }));
+  return { result, isLive: true };
 }
 
 function verificationLines({ problem, after, head: { seq, hash }, erased, erasedSinceHead }: Verification): string[] {

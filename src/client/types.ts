@@ -1,6 +1,7 @@
 // What `LegateClient` takes and gives, and what a webhook brings, by the names that programs import.
 export type { AuditRecord } from '../audit/record.js';
-export type { RecordPage, Total, TotalsPage } from '../audit/search.js';
+export type { RecordPage } from '../audit/search.js';
+export type { Total, TotalsPage } from '../audit/totals.js';
 export type { WebhookMessage } from '../audit/webhook-post.js';
 export type { WebhookTest, WebhookView } from '../audit/webhooks.js';
 export type { ControlChange, Controls } from '../delegation/controls.js';

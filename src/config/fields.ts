@@ -143,7 +143,7 @@ const network = z.string().transform((value, context) => {
   return cidr ?? z.NEVER;
 });
 
-export const MOST_TERMS = 20_000;
+const MOST_TERMS = 20_000;
 
 /** The controls that a bucket's policy can set too. */
 export const commonControls = {

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { dirname, resolve } from 'node:path';
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type Document } from 'yaml';
 import { codesOf, explain } from '../kernel/errors.js';
+import { sqlitePath } from '../kernel/sqlite-path.js';
 import { readLogo } from './brand.js';
 import { crossCheck } from './cross-checks.js';
 import { ConfigError, plainMessages, toProblems, type Problem } from './problems.js';
@@ -86,7 +87,8 @@ function fileFaults({ caFile, brand }: { caFile?: unknown; brand?: { logo?: unkn
 }
 
 function resolvePaths(config: Config, directory: string): Config {
-  config.database = config.database.replace(/^sqlite:(.*)$/, (_, path: string) => `sqlite:${resolve(directory, path)}`);
+  const databaseFile = sqlitePath(config.database);
+  if (databaseFile) config.database = `sqlite:${resolve(directory, databaseFile)}`;
   config.caFile &&= resolve(directory, config.caFile);
   if (config.brand?.logo) config.brand.logo = resolve(directory, config.brand.logo);
   for (const storage of Object.values(config.storage)) storage.directory &&= resolve(directory, storage.directory);

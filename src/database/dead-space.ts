@@ -18,7 +18,7 @@ export interface Clearing {
 }
 
 /** Zeroes the bytes of a b-tree page that belong to no cell. */
-export function clearBetweenCells(page: Buffer): void {
+function clearBetweenCells(page: Buffer): void {
   const header = HEADER_BYTES[page[0] ?? 0];
   if (header === undefined) return;
   const [gap, cells] = [header + 2 * page.readUInt16BE(3), page.readUInt16BE(5) || 65_536];

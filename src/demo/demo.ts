@@ -18,7 +18,7 @@ export interface Demo {
 }
 
 /** Tries a port, or lets the system choose for 0. */
-export async function freePort(port = 0): Promise<number> {
+async function freePort(port = 0): Promise<number> {
   const probe = createServer();
   await listen(probe, { host: '127.0.0.1', port });
   const found = (probe.address() as AddressInfo).port;

@@ -44,7 +44,7 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
       await layers.close();
       throw error;
     });
-  const { totals, erasures, retention } = layers.upkeep;
+  const [{ runningTotals }, { erasures, retention }] = [layers.sharing, layers.upkeep];
   const paced = (stopping: AbortSignal): Pace => new Pace(layers.foundation.database, stopping);
   const stopChores = startChores(
     [
@@ -65,7 +65,7 @@ export async function openInstance(config: Config, options: InstanceOptions): Pr
       {
         what: 'keep the totals',
         everyMs: 5000,
-        run: (stopping) => totals.catchUp(paced(stopping)).then(() => undefined),
+        run: (stopping) => runningTotals.catchUp(paced(stopping)).then(() => undefined),
       },
       { what: 'go on with an erasure', everyMs: 500, run: (stopping) => erasures.run(paced(stopping)) },
       { what: 'archive old records', everyMs: 5000, run: (stopping) => retention.run(paced(stopping)) },

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/schema.js';
 import { inUse, lockOut, swapIn } from '../database/sqlite-swap.js';
+import { sqlitePath } from '../kernel/sqlite-path.js';
 import { Outbound } from '../network/outbound.js';
 import { Restorer, type ReplayOptions, type Restored } from '../restore/restorer.js';
 import { openLayers } from './layers.js';
@@ -14,7 +15,7 @@ export async function restore(
   backup: string | undefined,
   options: ReplayOptions,
 ): Promise<Restored & { kept: string | null }> {
-  const path = /^sqlite:(.*)$/s.exec(config.database)?.[1];
+  const path = sqlitePath(config.database);
   if (path && backup) {
     const { result, kept } = await swapIn(backup, path, (copy) =>
       restoreIn({ ...config, database: `sqlite:${copy}` }, options),

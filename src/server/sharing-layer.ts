@@ -1,5 +1,7 @@
 import { Readings } from '../audit/readings.js';
+import { RunningTotals } from '../audit/running-totals.js';
 import { TrailSearch } from '../audit/search.js';
+import { Totals } from '../audit/totals.js';
 import { Chains } from '../sharing/chains.js';
 import { DryRun } from '../sharing/dry-run.js';
 import { HeldLinks } from '../sharing/held-links.js';
@@ -43,6 +45,7 @@ export interface Sharing {
   linkStore: LinkStore;
   meters: Meters;
   trailSearch: TrailSearch;
+  runningTotals: RunningTotals;
   views: LinkViews;
   links: Links;
   lists: Lists;
@@ -92,7 +95,8 @@ export function createSharing(
   const views = new LinkViews(settings.site, people, trailSearch, meters);
   const tree = new Tree(settings, linkSearch, chains, views);
   const reach = new Reach(settings, people, chains, linkSearch, views, tree);
-  const records = new Records(settings, sessions, chains, trailSearch);
+  const runningTotals = new RunningTotals(database);
+  const records = new Records(settings, sessions, chains, trailSearch, new Totals(database, runningTotals));
   const linkControls = new LinkControls(caches, trail, linkStore, chains, look);
   const lists = new Lists(settings, caches, trail, people, listStore, linkSearch, chains, invitations, post);
   const links = new Links(
@@ -122,6 +126,7 @@ export function createSharing(
   return {
     ...{ chains, post, notifications, invitations, shortener, views, tree, reach, records },
     ...{ linkControls, lists, links, linkChanges, linkSearch, requestStore, linkStore, meters, trailSearch },
+    runningTotals,
     dryRun: new DryRun(people, chains, linkSearch, tree, reach),
     previews: new Previews(chains, linkSearch, views, lists),
     heldLinks: new HeldLinks(database),

@@ -1,6 +1,5 @@
 import { Archiver } from '../audit/archiver.js';
 import { Retention } from '../audit/retention.js';
-import { RunningTotals } from '../audit/running-totals.js';
 import { ErasureStore } from '../erasure/erasure-store.js';
 import { Erasures } from '../erasure/erasures.js';
 import { ErasurePreviews } from '../erasure/preview.js';
@@ -14,7 +13,6 @@ import type { Sharing } from './sharing-layer.js';
 
 /** The long jobs on the trail. */
 export interface Upkeep {
-  totals: RunningTotals;
   archiver: Archiver;
   retention: Retention;
   erasureStore: ErasureStore;
@@ -26,11 +24,10 @@ export interface Upkeep {
 export function createUpkeep(
   { settings, log, database, sealer, trailKeys, caches, trail, storedOwners, webhookStore }: Foundation,
   { accounts, scimUsers, erasedSuspensions, keys, listStore }: Identity,
-  { trailSearch, personChanges, linkSearch, chains }: Sharing,
+  { trailSearch, runningTotals: totals, personChanges, linkSearch, chains }: Sharing,
   storage: Storage,
   configHistory: ConfigHistory,
 ): Upkeep {
-  const totals = new RunningTotals(database);
   const archiver = new Archiver(
     settings,
     database,
@@ -51,7 +48,7 @@ export function createUpkeep(
     ...{ accounts, scimUsers, erasedSuspensions, personChanges, namedInConfig },
   });
   return {
-    ...{ totals, archiver, erasureStore, tableErasure, erasures },
+    ...{ archiver, erasureStore, tableErasure, erasures },
     retention: new Retention(settings, database, archiver, log),
     erasurePreviews: new ErasurePreviews(
       database,

@@ -1,15 +1,8 @@
+import type { Coverage, RecordFilter, RecordPlace, RecordSources } from '../audit/filters.js';
 import { withoutProof, type AuditRecord, type Head } from '../audit/record.js';
 import type { TotalsBy } from '../audit/running-totals.js';
-import type {
-  Coverage,
-  RecordFilter,
-  RecordPage,
-  RecordPaging,
-  RecordPlace,
-  RecordSources,
-  TotalsPage,
-  TrailSearch,
-} from '../audit/search.js';
+import type { RecordPage, RecordPaging, TrailSearch } from '../audit/search.js';
+import type { Totals, TotalsPage } from '../audit/totals.js';
 import type { Settings } from '../config/settings.js';
 import { allows } from '../delegation/decide.js';
 import type { Person } from '../delegation/person.js';
@@ -32,6 +25,7 @@ export class Records {
     private readonly sessions: Sessions,
     private readonly chains: Chains,
     private readonly search: TrailSearch,
+    private readonly sums: Totals,
   ) {}
 
   async page(reader: Person, query: RecordQuery, paging: RecordPaging): Promise<RecordPage> {
@@ -69,7 +63,7 @@ export class Records {
     const { directory } = this.settings;
     const needsSifting = directory.ownership.hasPrivate() && !directory.readsAll(reader);
     const sift = needsSifting ? (row: RecordPlace): Promise<boolean> => this.mayRead(reader, row) : undefined;
-    return this.search.totals(...(await this.#narrow(reader, query)), by, paging, sift);
+    return this.sums.page(...(await this.#narrow(reader, query)), by, paging, sift);
   }
 
   /** For records that the reader has: how the downloads among them ended, where that was early. */

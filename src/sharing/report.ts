@@ -1,5 +1,5 @@
 import type { Readings, ReadScope, Span } from '../audit/readings.js';
-import type { Coverage } from '../audit/search.js';
+import type { Coverage } from '../audit/filters.js';
 import type { Resource } from '../delegation/resource.js';
 import { groupBy } from '../sequences/grouping.js';
 import { allOf, toPage, type Page, type PageRequest } from '../sequences/paging.js';

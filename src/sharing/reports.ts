@@ -1,5 +1,5 @@
 import type { Readings, ReadScope } from '../audit/readings.js';
-import type { RecordPlace } from '../audit/search.js';
+import type { RecordPlace } from '../audit/filters.js';
 import type { Settings } from '../config/settings.js';
 import { awaitedBy, inForce } from '../delegation/controls.js';
 import { allows } from '../delegation/decide.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Total } from '../audit/search.js';
+import type { Total } from '../audit/totals.js';
 import type { Settings } from '../config/settings.js';
 import { allows } from '../delegation/decide.js';
 import { apartFromLinks } from '../delegation/question.js';
