@@ -92,7 +92,7 @@ export const accountEndpoints = ({
     {
       method: 'post',
       path: '/credentials',
-      summary: 'Make an access key for the S3 face; its secret is shown once',
+      summary: 'Make a credential for the S3 face; its secret is shown once',
       status: 201,
       body: z.strictObject({
         link: fields.code.optional().describe('Hold it to this one link.'),

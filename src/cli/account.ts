@@ -16,7 +16,7 @@ export function addAccountCommands(program: Command): void {
   addCredentialCommands(
     program
       .command('credentials')
-      .description('manage your access keys for S3 tools')
+      .description('manage your credentials for S3 tools')
       .addHelpText('after', examples('credentials create --link CODE', 'credentials delete ID')),
   );
 }
@@ -74,7 +74,7 @@ function addCredentialCommands(credentials: Command): void {
       const items = await collect((after) => client.listCredentials({ after }));
       const rows = items.map(({ id, link, expiresAt }) => [id, time(expiresAt), link ?? '(all)']);
       show(options, items, () =>
-        printTable(['id', 'until', 'link'], rows, 'No access keys. Make one with "legate credentials create".'),
+        printTable(['id', 'until', 'link'], rows, 'No S3 credentials. Make one with "legate credentials create".'),
       );
     });
   credentials

@@ -36,7 +36,7 @@ export interface Credential {
   expiresAt: number;
 }
 
-/** Access keys for the S3 face. */
+/** Credentials for the S3 face. */
 export class Credentials {
   readonly #cache: Cache<Credential>;
 

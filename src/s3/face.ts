@@ -59,7 +59,7 @@ async function authenticate(
     throw badRequest('AuthorizationHeaderMalformed', 'The credential’s service must be s3.');
   const credential = await credentials.find(authorization.accessKeyId);
   if (!credential) {
-    throw new LegateError('bad-signature', 'This access key has expired, was deleted, or never existed.', {
+    throw new LegateError('bad-signature', 'This S3 credential has expired, was deleted, or never existed.', {
       s3Code: 'InvalidAccessKeyId',
     });
   }

@@ -51,7 +51,8 @@ export class Passthrough {
   async forward(ctx: Context, endpoint: string, origin: Origin): Promise<void> {
     const { req, res } = ctx;
     if (this.#goesRoundScanner(ctx)) {
-      const message = 'Uploads to this bucket are scanned for viruses, so they need an access key from this service.';
+      const message =
+        'Uploads to this bucket are scanned for viruses, so they need an S3 credential from this service.';
       throw new LegateError('not-permitted', message);
     }
     if (req.headers.trailer && !req.headers['transfer-encoding'])

@@ -75,11 +75,11 @@ export async function sendFolderPage(
       <summary>Use this folder in rclone or the AWS CLI</summary>
       <form method="post" action="${site.url('/_/keys/credentials')}">
         <p>
-          For large transfers. You get an access key
+          For large transfers. You get an S3 credential
           ${place.via ? 'for this link alone' : 'for all that you own or were given'}, and commands to paste.
         </p>
         ${formToken()}${hidden({ link: place.via, path: encodePath(`${resource.bucket}/${resource.key}`) })}<button>
-          Make an access key
+          Make an S3 credential
         </button>
       </form>
     </details>`;

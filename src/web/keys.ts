@@ -48,7 +48,7 @@ export function addKeyPages(pages: Pages, parts: KeyPageParts): void {
     const commands = Object.entries(toolCommands(parts.site.publicUrl, credential, decode(path) ?? ''));
     return shownOnce(
       visit,
-      'Your access key',
+      'Your S3 credential',
       html`<p>It works until ${when(credential.expiresAt)}.</p>
         <h2>Access key id</h2>
         ${copyable('Access key id', credential.accessKeyId)}
@@ -145,11 +145,11 @@ async function keysPage({ caller, url }: SignedInVisit, parts: KeyPageParts): Pr
         Make a signing key
       </button>
     </form>
-    <h2>Access keys for S3 tools</h2>
-    ${credentials.length > 0 ? table(['Access key', 'Reaches', 'Until', '.Actions'], credentials) : empty('No access keys', 'With one, rclone or the AWS CLI sees what you own or were given.')}
+    <h2>S3 credentials</h2>
+    ${credentials.length > 0 ? table(['Access key id', 'Reaches', 'Until', '.Actions'], credentials) : empty('No S3 credentials', 'With one, rclone or the AWS CLI sees what you own or were given.')}
     <form class="search" method="post" action="${url(`${SECTION}/credentials`)}">
       ${formToken()}
-      <button>Make an access key</button>
+      <button>Make an S3 credential</button>
     </form>
     <h2>Sessions and tokens</h2>
     <p class="hint">

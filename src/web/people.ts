@@ -39,7 +39,7 @@ const DONE = {
   suspend: 'Suspended. They, and every link below theirs, are stopped.',
   resume: 'Resumed. An admin’s suspension no longer stops them or their links.',
   rebind:
-    'Rebound. The former account is signed out, and its access keys and signing keys no longer work. The next account that proves this address takes it over, with its stored links.',
+    'Rebound. The former account is signed out, and its S3 credentials and signing keys no longer work. The next account that proves this address takes it over, with its stored links.',
   reset: `Reset. The former holder’s stored links have ended, and the address is free for a new person. ${NEVER_OPENED}`,
 };
 

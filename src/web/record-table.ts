@@ -85,7 +85,7 @@ function wordsForUse(record: AuditRecord, sequel: Sequel): Words {
       if (detail === 'multipart upload aborted') return ['Asked to abort an upload'];
       return detail.startsWith('part ') ? ['Began to upload a part', detail] : ['Began an upload'];
     default:
-      // With an access key, a visit is a question about the bucket, and opens nothing.
+      // With an S3 credential, a visit is a question about the bucket, and opens nothing.
       return credential ? [detail === 'ListBuckets' ? 'Listed their buckets' : 'Looked up the bucket'] : ['Opened'];
   }
 }

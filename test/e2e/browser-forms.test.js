@@ -61,7 +61,7 @@ test.serial('a double click, a reload and Back make and mail one link, and make 
   t.is(w.inbox.mails.length, 2);
 
   await tab.goto(`${w.url}/_/keys`);
-  await doubleClick(tab, 'Make an access key');
+  await doubleClick(tab, 'Make an S3 credential');
   const secret = await tab.getByLabel('Secret access key').inputValue();
   await tab.reload();
   t.is(await tab.getByLabel('Secret access key').inputValue(), secret);

@@ -86,7 +86,7 @@ test.serial('every full page is accessible and fits, on a desktop and on a phone
       fillThen('Recipients', `${w.bob.email}, domain:acme.example`, 'Make the link'),
     ],
     'new-key': ['/_/keys', press('Make a signing key')],
-    'new-credential': ['/_/keys', press('Make an access key')],
+    'new-credential': ['/_/keys', press('Make an S3 credential')],
     keys: ['/_/keys'],
     device: ['/_/auth/device'],
     'device-confirm': [`/_/auth/device?code=${userCode}`],

@@ -20,7 +20,7 @@ const w = useWorld(test, {
 const Bucket = 'reports';
 let count = 0;
 
-/** A new person with these links, and their access key. */
+/** A new person with these links, and their S3 credential. */
 async function given(links, bucket = Bucket) {
   const person = await w.newPerson(`copier-${++count}@partner.example`);
   const shared = [];

@@ -15,7 +15,7 @@ const w = useWorld(test, {
 const Bucket = 'reports';
 let count = 0;
 
-/** A new person with these links, and their access key. */
+/** A new person with these links, and their S3 credential. */
 async function given(links) {
   const person = await w.newPerson(`s3-${++count}@partner.example`);
   const shared = [];
