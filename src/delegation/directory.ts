@@ -130,6 +130,11 @@ export class Directory {
     return this.isAdmin(person) || this.isAuditor(person);
   }
 
+  /** Whether they could sign any link: as an owner, or below one that they are given. */
+  couldSign(person: Person): boolean {
+    return person.kind !== 'guest' || this.guestsMayPassOn || this.ownership.foldersOf(person).length > 0;
+  }
+
   /** The buckets in which they may name owners. */
   stewardedBy(person: Person): string[] {
     return [...this.#stewards].flatMap(([bucket, stewards]) => (isNamedIn(person, stewards) ? [bucket] : []));

@@ -199,7 +199,7 @@ const REFUSALS: Record<LawName, string | ((question: Question, objection: Object
     return { message, field: 'to' };
   },
   'recipient-can-sign-in': ({ chain }) => ({
-    message: `${lastLink(chain).to} could never open the link: no tenant, guest domain or service here matches. Check the spelling.`,
+    message: `${lastLink(chain).to} could never open the link: no tenant, guest domain or service here matches. Check the spelling, or ask whoever runs this service to allow that domain.`,
     field: 'to',
   }),
 };

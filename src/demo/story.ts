@@ -84,8 +84,13 @@ export async function playStory({ url }: Demo, say: Say): Promise<void> {
 async function playHandover(alice: Visitor, bob: Visitor, carol: Visitor, say: Say): Promise<void> {
   const toBob = await share(alice, { ...REPORT, to: bob.email });
   const { code, shortUrl } = await share(bob, { ...REPORT, to: carol.email, via: toBob.code });
+  await call(bob, 'POST', `/links/${code}/offer`, { to: alice.email });
   await call(alice, 'POST', `/people/${bob.email}/suspend`, {});
-  say('', '7. They share it anew. Then Bob leaves and is suspended, and Carol tries the link that he gave her.');
+  say(
+    '',
+    '7. They share it anew, and a handover begins: Bob offers Alice the link that he gave Carol.',
+    '   Then he leaves and is suspended, and Carol tries it.',
+  );
   await opens(carol, shortUrl, 403, say);
 
   await call(alice, 'POST', `/links/${code}/adopt`, {});

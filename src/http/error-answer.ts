@@ -16,7 +16,7 @@ const ASK_SENDER = 'Ask the person who sent it for a new link.';
 const PAGES: Partial<Record<ErrorCode, [heading: string, advice?: string]>> = {
   'malformed-link': [
     'This link is incomplete',
-    'Mail programs sometimes break long links. Copy all of it, or ask the sender for its short form.',
+    'Mail programs sometimes break long links. Copy all of it, or ask the sender for its short URL.',
   ],
   'unknown-link': [
     'We cannot find this link',
@@ -29,7 +29,7 @@ const PAGES: Partial<Record<ErrorCode, [heading: string, advice?: string]>> = {
   'outside-scope': ['This was not shared', 'Go back to the link that you were sent.'],
   'too-deep': ['This may not be passed on', 'Ask the owner to share it directly.'],
   suspended: ['Access is suspended', 'An admin of this service can tell you more.'],
-  dormant: ['This link is resting', 'Ask the person who sent it to sign in, or a colleague of theirs to take it over.'],
+  dormant: ['This link is resting', 'Ask the person who sent it to sign in, or a colleague of theirs to adopt it.'],
   paused: ['This link is paused', 'Keep it: the same link works again if it is resumed. The sender can tell you more.'],
   'awaiting-approval': ['This link is waiting for approval', 'Keep it: the same link works once it is approved.'],
   'wrong-network': [

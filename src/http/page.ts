@@ -67,16 +67,17 @@ function shell(settings: Settings, { title, body, person, section, narrow }: Pag
 
 function navigation(settings: Settings, person: Person, section?: string): Html {
   const isAdmin = allows('administer', apartFromLinks(settings.directory, person), unixNow());
-  const readsAll = settings.directory.readsAll(person);
+  const [readsAll, couldSign] = [settings.directory.readsAll(person), settings.directory.couldSign(person)];
+  const isOwner = settings.directory.ownership.foldersOf(person).length > 0;
   const entries = [
-    settings.directory.ownership.foldersOf(person).length > 0 && ['/_/files', 'Files'],
+    isOwner && ['/_/files', 'Files'],
     ['/_/received', 'Shared with me'],
-    ['/_/sent', 'Shared by me'],
-    (person.kind !== 'guest' || settings.directory.guestsMayPassOn) && ['/_/lists', 'Lists'],
+    (couldSign || readsAll) && ['/_/sent', 'Shared by me'],
+    couldSign && ['/_/lists', 'Lists'],
     ['/_/keys', 'Keys'],
     (readsAll || settings.directory.stewardedBy(person).length > 0) && ['/_/owners', 'Owners'],
     isAdmin && ['/_/people', 'People'],
-    readsAll && ['/_/trail', 'Trail'],
+    (readsAll || isOwner) && ['/_/trail', 'Trail'],
     readsAll && ['/_/usage', 'Usage'],
     isAdmin && Object.keys(settings.config.webhooks).length > 0 && ['/_/webhooks', 'Webhooks'],
   ].filter((entry) => entry !== false);

@@ -53,7 +53,7 @@ export function news(items: readonly Item[]): Letter {
 }
 
 export function offer(site: Site, count: number, by: Person): Letter {
-  const subject = `${by.address} offers you ${linkCount(count)} to take over`;
+  const subject = `${by.address} offers you ${linkCount(count)} to adopt`;
   return {
     subject,
     lead: `${subject}.`,
@@ -65,7 +65,7 @@ export function offer(site: Site, count: number, by: Person): Letter {
 export function stranded(site: Site, counts: ReadonlyMap<string, number>): Letter {
   const total = [...counts.values()].reduce((sum, count) => sum + count);
   return {
-    subject: `${linkCount(total)} that you could take over ${total === 1 ? 'has' : 'have'} stopped`,
+    subject: `${linkCount(total)} that you could adopt ${total === 1 ? 'has' : 'have'} stopped`,
     lead: 'Their signers are suspended, dormant or no longer entitled. If you adopt a link, it works again under the same URL.',
     links: [...counts]
       .slice(0, MOST_ITEMS)

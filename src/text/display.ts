@@ -37,5 +37,5 @@ export function signerOf({ from, adoptedFrom }: { from: string; adoptedFrom?: st
 }
 
 export function unusableOffer(to: string, count: number): string {
-  return `As things stand, ${to} could not adopt ${linkCount(count)} of these. That takes owning what a link shares, or holding a link above it. Check the spelling, or choose someone else.`;
+  return `As things stand, ${to} could not adopt ${linkCount(count)} that you offered. That takes owning what a link shares, or holding a link above it. Check the spelling, or choose someone else.`;
 }

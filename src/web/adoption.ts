@@ -28,7 +28,7 @@ export interface AdoptionPageParts {
   linkChanges: LinkChanges;
 }
 
-/** Taking links over, and handing one's own to a colleague. A form names its links, so it acts on what was shown. */
+/** Adopting links, and offering them to a colleague. A form names its links, so it acts on what was shown. */
 export function addAdoptionPages(pages: Pages, parts: AdoptionPageParts): void {
   pages.signedIn('get', '/_/adopt', (visit) => adoptPage(visit, parts));
   pages.signedIn('post', '/_/adopt', (visit) =>
@@ -56,7 +56,7 @@ export function addAdoptionPages(pages: Pages, parts: AdoptionPageParts): void {
         return done(
           visit,
           `You have offered ${count} to ${to}`,
-          'Nothing changes until they adopt them, under Shared by me. They can do that even after you have left.',
+          'Nothing changes until they adopt them, under Shared by me. They can do that even after the signer has left.',
           unusable > 0 && html`<p class="notice bad" role="alert">${unusableOffer(to, unusable)}</p>`,
         );
       },
@@ -76,7 +76,7 @@ function recipients(chains: readonly StoredChain[]): Content {
 
 async function adoptPage(
   visit: SignedInVisit,
-  { tree, views }: AdoptionPageParts,
+  { chains, tree, views }: AdoptionPageParts,
   error?: LegateError,
 ): Promise<PageContent> {
   const {
@@ -86,14 +86,14 @@ async function adoptPage(
   const { from } = fieldsOf(visit, z.object({ from: fields.recipient.optional() }));
   const { items, next } = await tree.find(person, { role: 'adoptable', from }, { limit: MOST_IN_A_FORM });
   const cards = [...groupBy(items, ({ last }) => last.signer.address)].map(
-    ([signer, chains]) =>
+    ([signer, theirs]) =>
       html`<section class="card form">
         <h2>From ${signer}</h2>
-        <p>${whyOf(chains[0], person)} These people get access in your name, with the same URLs, dates and rights:</p>
-        ${recipients(chains)}
+        <p>${whyOf(theirs[0], person)} These people get access in your name, with the same URLs, dates and rights:</p>
+        ${recipients(theirs)}
         <form method="post" action="${url('/_/adopt')}" class="actions">
-          ${formToken()}${hidden({ codes: codesOf(chains) })}<button class="primary">
-            Adopt ${chains.length > 1 && 'all '}${linkCount(chains.length)}
+          ${formToken()}${hidden({ codes: codesOf(theirs) })}<button class="primary">
+            Adopt ${theirs.length > 1 && 'all '}${linkCount(theirs.length)}
           </button>
           ${!from && html`<a class="button" href="${url('/_/adopt', { from: signer })}">See them one by one</a>`}
         </form>
@@ -102,9 +102,9 @@ async function adoptPage(
   const body = html`${heading('Shared by me', 'Adopting a link makes you its signer. Its recipients notice nothing.')}
   ${sentTabs(url, 'adoptable')} ${alert(error, [])}
   ${next && html`<p class="notice">These are the newest ${MOST_IN_A_FORM}. The rest show once you have adopted them.</p>`}
-  ${cards.length > 0 ? cards : empty('Nothing to take over', 'Links show here when they are offered to you, or when their signer has left and you could give the same access.')}
-  ${from && items.length > 0 && [linkTable(visit, await views.all(person, items.slice(0, MOST_SHOWN)), { role: 'adoptable', from }), more(items.length > MOST_SHOWN && url('/_/sent', { role: 'managed', from }), 'All links from them')]}`;
-  return { title: 'To take over', section: '/_/sent', body };
+  ${cards.length > 0 ? cards : empty('Nothing to adopt', 'Links show here when they are offered to you, or when their signer has left and you could give the same access.')}
+  ${from && items.length > 0 && [await linkTable(visit, chains, { items: await views.all(person, items.slice(0, MOST_SHOWN)), next: null }, { role: 'adoptable', from }), more(items.length > MOST_SHOWN && url('/_/sent', { role: 'managed', from }), 'All links from them')]}`;
+  return { title: 'To adopt', section: '/_/sent', body };
 }
 
 function whyOf(chain: StoredChain, person: Person): string {
@@ -140,10 +140,10 @@ async function handoverPage(
         )
       ).items;
   const offered = [...new Set(items.flatMap(({ last }) => last.offeredTo ?? []))];
-  const body = html`${heading(`Hand over ${linkCount(items.length)}`, 'A colleague becomes their signer, so that they outlast the present one. The URLs stay the same.')}
+  const body = html`${heading(`Offer ${linkCount(items.length)}${from ? ` of ${from}` : ''}`, 'A colleague who adopts them becomes their signer, so that they outlast the present one. The URLs stay the same.')}
   ${
     items.length === 0
-      ? empty('There is nothing to hand over', 'Only links that have not ended can be.')
+      ? empty('There is nothing to offer', 'Only links that have not ended can be.')
       : html`<form class="card form" method="post" action="${url('/_/handover')}">
           ${alert(error, ['to'])} ${recipients(items)} ${formToken()}${hidden({ link, from, codes: codesOf(items) })}
           ${offered.length > 0 && html`<p class="notice">Offered so far to ${listed(offered)}.</p>`}
@@ -162,5 +162,5 @@ async function handoverPage(
           </div>
         </form>`
   }`;
-  return { title: 'Hand over', section: '/_/sent', body };
+  return { title: 'Offer links', section: '/_/sent', body };
 }

@@ -49,7 +49,7 @@ export function addControlPages(pages: Pages, parts: ControlPageParts): void {
       async () => {
         const what = { action: 'controls', controls: changeIn(visit.form) } as const;
         const { code } = (await parts.linkChanges.one(what, visit.params.code ?? '', visit.act)).last;
-        return visit.url(`/_/links/${code}`, announceDone(visit, 'controlled', code));
+        return visit.url(`/_/links/${code}`, announceDone(visit, noticeOf(what.controls), code));
       },
       (error) => controlsPage(visit, parts, error),
     ),
@@ -63,6 +63,10 @@ export function addControlPages(pages: Pages, parts: ControlPageParts): void {
     });
     return arrive(visit, next);
   });
+}
+
+function noticeOf({ paused }: ControlChange): string {
+  return paused === undefined ? 'controlled' : paused ? 'paused' : 'resumed';
 }
 
 function changeIn(form: URLSearchParams): ControlChange {

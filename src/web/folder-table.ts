@@ -28,7 +28,7 @@ export function folderTable(
       >`,
       size !== null && formatSize(size),
       when(modified),
-      html`${size !== null && html`<a href="${place.content(key)}?download" aria-label="Download ${name}">Download</a>`}
+      html`${size !== null && place.mayUse(key, 'r') && html`<a href="${place.content(key)}?download" aria-label="Download ${name}">Download</a>`}
       ${mayShare && html`<a href="${place.share(key)}" aria-label="${place.shareLabel} ${name}">${place.shareLabel}</a>`}
       ${mayDelete && html`<button type="button" class="quiet danger scripted" data-delete="${place.content(key)}" data-name="${name}" aria-label="Delete ${name}">Delete</button>`}`,
     ];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Site } from '../config/site.js';
+import type { Settings } from '../config/settings.js';
 import * as fields from '../http/fields.js';
 import { toolCommands } from '../http/tool-commands.js';
 import type { Credentials } from '../identity/credentials.js';
@@ -16,7 +16,7 @@ const SECTION = '/_/keys';
 const id = z.object({ id: fields.plainText(64) });
 
 export interface KeyPageParts {
-  site: Site;
+  settings: Settings;
   keys: Keys;
   credentials: Credentials;
   grants: Grants;
@@ -45,7 +45,7 @@ export function addKeyPages(pages: Pages, parts: KeyPageParts): void {
       z.object({ link: fields.code.optional(), path: z.string().optional() }),
     );
     const credential = await parts.grants.issue(visit.caller, { link }, visit.origin);
-    const commands = Object.entries(toolCommands(parts.site.publicUrl, credential, decode(path) ?? ''));
+    const commands = Object.entries(toolCommands(parts.settings.site.publicUrl, credential, decode(path) ?? ''));
     return shownOnce(
       visit,
       'Your S3 credential',
@@ -79,7 +79,7 @@ export function addKeyPages(pages: Pages, parts: KeyPageParts): void {
 function shownOnce({ url }: SignedInVisit, title: string, content: Content): Outcome {
   const body = html`${heading(title, 'The secret is shown only now. Keep it as you would a password.')}
     <div class="card form">${content}</div>
-    <p><a class="button" href="${url(SECTION)}">Back to keys and tokens</a></p>`;
+    <p><a class="button" href="${url(SECTION)}">Back to Keys</a></p>`;
   return { title, section: SECTION, body };
 }
 
@@ -132,8 +132,7 @@ async function keysPage({ caller, url }: SignedInVisit, parts: KeyPageParts): Pr
     session.name !== HOST_SESSION && button('end-session', session.kind === 'token' ? 'End' : 'Sign out', session.id),
   ]);
 
-  const body = html`${heading('Keys and tokens', 'For programs. You need none of these to share from these pages.')}
-    <h2>Signing keys</h2>
+  const signingKeys = html`<h2>Signing keys</h2>
     <p class="hint">
       A program that holds one signs links as you, with no call to the server. Retiring a key keeps the links that were
       already opened or stored, and ends those that never were. Revoking it ends them all.
@@ -144,7 +143,9 @@ async function keysPage({ caller, url }: SignedInVisit, parts: KeyPageParts): Pr
       <input name="name" maxlength="100" aria-label="Name of the new key" placeholder="What it is for" /><button>
         Make a signing key
       </button>
-    </form>
+    </form>`;
+  const body = html`${heading('Keys', 'Keys, credentials and tokens are for programs. You need none of them to use these pages.')}
+    ${(keys.length > 0 || parts.settings.directory.couldSign(caller.person)) && signingKeys}
     <h2>S3 credentials</h2>
     ${credentials.length > 0 ? table(['Access key id', 'Reaches', 'Until', '.Actions'], credentials) : empty('No S3 credentials', 'With one, rclone or the AWS CLI sees what you own or were given.')}
     <form class="search" method="post" action="${url(`${SECTION}/credentials`)}">
@@ -157,5 +158,5 @@ async function keysPage({ caller, url }: SignedInVisit, parts: KeyPageParts): Pr
       own: signing out of a browser does not end a token.
     </p>
     ${table(['Where', 'Since', 'Until', '.Actions'], sessions)}`;
-  return { title: 'Keys and tokens', section: SECTION, body };
+  return { title: 'Keys', section: SECTION, body };
 }

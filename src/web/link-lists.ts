@@ -5,6 +5,7 @@ import { describeRights } from '../delegation/refusal.js';
 import { isFolder } from '../delegation/resource.js';
 import * as fields from '../http/fields.js';
 import { toRfc3339 } from '../kernel/time.js';
+import type { Chains } from '../sharing/chains.js';
 import type { LinkViews } from '../sharing/link-view.js';
 import type { Access, Reach } from '../sharing/reach.js';
 import type { LinkFilter } from '../sharing/tree.js';
@@ -21,12 +22,13 @@ const listFields = z.object({ ...fields.linkFilters, ...fields.paging });
 
 export interface LinkListParts extends WaitingPageParts {
   site: Site;
+  chains: Chains;
   views: LinkViews;
   reach: Reach;
 }
 
 export function addLinkLists(pages: Pages, parts: LinkListParts): void {
-  const { site, views, tree, reach } = parts;
+  const { site, chains, views, tree, reach } = parts;
   const received = async (visit: SignedInVisit): Promise<Content> => {
     const { caller, url } = visit;
     const { limit, after, ...filter } = fieldsOf(visit, listFields);
@@ -82,7 +84,7 @@ export function addLinkLists(pages: Pages, parts: LinkListParts): void {
         'Share a file that you own, or pass on one that you were sent.',
       );
       return [
-        items.length > 0 ? linkTable(visit, items, { ...filter, role }) : none,
+        items.length > 0 ? await linkTable(visit, chains, { items, next }, { ...filter, role }) : none,
         more(next && url('/_/sent', { ...filter, role, after: next })),
       ];
     };
@@ -90,7 +92,7 @@ export function addLinkLists(pages: Pages, parts: LinkListParts): void {
     return filteredList(visit, sent, (found, error) => ({
       title: 'Shared by me',
       section: '/_/sent',
-      body: html`${heading('Shared by me', 'Open a link to see who passed it to whom, and who used it.', html`<a class="button" href="${url('/_/handover')}">Hand over my links…</a>`)}
+      body: html`${heading('Shared by me', 'Open a link to see who passed it to whom, and who used it.', html`<a class="button" href="${url('/_/handover')}">Offer my links…</a>`)}
       ${sentTabs(url, role)} ${waiting} ${linkFilterForm(visit, '/_/sent', role, error)} ${found}`,
     }));
   });
@@ -102,7 +104,7 @@ export function addLinkLists(pages: Pages, parts: LinkListParts): void {
     const body = html`${heading('Who has access', html`${resourceName({ bucket, key })}${owners(access)}`, (hiddenLinks !== 'unknown' || items.some(({ from }) => from === visit.act.by.address)) && html`<a class="button" href="${visit.url('/_/report', { bucket, key })}">Who has read what</a>`)}
     ${hiddenLinks === 'some' && html`<p class="notice" id="hidden-links">Others also reach this, through a link to a folder above it. Only that folder’s owners, or an admin, can say who.</p>`}
     ${hiddenLinks === 'unknown' && html`<p class="notice" id="hidden-links">You do not own this, so you see only the links that you have a part in. There may be others.</p>`}
-    ${items.length > 0 ? linkTable(visit, items, { bucket, key }) : hiddenLinks === 'none' && !page.after && empty('No working link leads here', 'Only owners can reach it through this service.')}
+    ${items.length > 0 ? await linkTable(visit, chains, access, { bucket, key }) : hiddenLinks === 'none' && !page.after && empty('No working link leads here', 'Only owners can reach it through this service.')}
     ${
       access.ownedInside.length > 0 &&
       html`<h2>Owners of folders inside it</h2>

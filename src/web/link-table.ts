@@ -1,28 +1,26 @@
 import { describeRights } from '../delegation/refusal.js';
 import { baseName } from '../delegation/resource.js';
+import type { Page } from '../sequences/paging.js';
+import type { Chains } from '../sharing/chains.js';
 import type { LinkView } from '../sharing/link-view.js';
 import { html, type Content } from '../text/html.js';
+import { VERBS, verbsFor } from './link-verbs.js';
 import type { SignedInVisit } from './page-routes.js';
 import { folderNote, formToken, hidden, linkBadge, resourceName, signersOf, table, when, whoOf } from './parts.js';
 
-export const VERBS = { pause: 'Pause', resume: 'Resume', renew: 'Renew', adopt: 'Adopt', revoke: 'Revoke' };
-
 /** Links that can be selected. `filter` is what found them, so that all of its finds can be, on every page. */
-export function linkTable(
+export async function linkTable(
   { url, caller }: SignedInVisit,
-  links: LinkView[],
+  chains: Chains,
+  { items: links, next }: Page<LinkView>,
   filter?: Record<string, string | undefined>,
-): Content {
+): Promise<Content> {
+  const verbs = verbsFor(caller.person, await chains.getMany(links.map(({ code }) => code)), !!filter && !!next);
   const rows = links.map((link) => {
     const isOwn = link.chain.length === 1 && link.from === caller.person.address && !link.adoptedFrom;
     return [
       html`<div class="entry">
-        <input
-          type="checkbox"
-          name="code"
-          value="${link.code}"
-          aria-label="Select ${baseName(link)} for ${whoOf(link)}"
-        />
+        ${verbs.length > 0 && html`<input type="checkbox" name="code" value="${link.code}" aria-label="Select ${baseName(link)} for ${whoOf(link)}" />`}
         <div><a href="${url(`/_/links/${link.code}`)}">${resourceName(link)}</a>${folderNote(link)}</div>
       </div>`,
       html`${whoOf(link)}${!isOwn && html`<small>through ${signersOf(link.chain)}</small>`}`,
@@ -32,11 +30,13 @@ export function linkTable(
       link.lastUse ? when(link.lastUse.time) : 'Never',
     ];
   });
+  const shown = table(['Name', 'To', 'May', 'State', 'Until', 'Last used'], rows);
+  if (verbs.length === 0) return shown;
   return html`<form method="post" action="${url('/_/many')}">
     ${formToken()}${filter && html`${hidden(filter)}<label class="choice"><input type="checkbox" name="all" /><span>Select all that are found, on every page</span></label>`}
-    ${table(['Name', 'To', 'May', 'State', 'Until', 'Last used'], rows)}
+    ${shown}
     <div class="selection actions" role="group" aria-label="With the selected links">
-      ${Object.entries(VERBS).map(([verb, label]) => html`<button name="verb" value="${verb}" class="${verb === 'revoke' && 'danger'}">${label}…</button>`)}
+      ${verbs.map((verb) => html`<button name="verb" value="${verb}" class="${verb === 'revoke' && 'danger'}">${VERBS[verb]}…</button>`)}
     </div>
   </form>`;
 }

@@ -47,6 +47,8 @@ const NOTICES = {
   adopted: () => 'You are its signer now. Its URLs stay the same.',
   mailed: (link) => `Mailed to ${whoOf(link)}.`,
   controlled: () => 'Saved. The controls below are in force.',
+  paused: () => 'Paused, with everything below it.',
+  resumed: ({ state }) => (state === 'paused' ? 'Your pause is lifted, but another still holds.' : 'Resumed.'),
   approved: ({ state }) =>
     state === 'awaiting-approval' ? 'Approved. It still waits for another approval.' : 'Approved.',
   declined: ({ from }) => `Declined. The link is revoked, and ${from} can see that.`,
@@ -165,7 +167,7 @@ async function linkPage(visit: SignedInVisit, parts: LinkPageParts, error?: Lega
           <div class="actions">
             ${mayMail && action(url(`${here}/notify`), 'Mail it again')}
             ${allows('adopt', { chain, person }, now) && action(url('/_/adopt'), 'Adopt it', { codes: link.code })}
-            ${allows('offer', { chain, person }, now) && html`<a class="button small" href="${url('/_/handover', { link: link.code })}">Hand over…</a>`}
+            ${allows('offer', { chain, person }, now) && html`<a class="button small" href="${url('/_/handover', { link: link.code })}">Offer it…</a>`}
           </div>
         </section>
         ${

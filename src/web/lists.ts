@@ -7,6 +7,7 @@ import { parseInput } from '../http/request.js';
 import { invalid, LegateError } from '../kernel/errors.js';
 import type { Mailer } from '../mail/mailer.js';
 import { MAX_PAGE } from '../sequences/paging.js';
+import type { Chains } from '../sharing/chains.js';
 import type { ListChange, Lists } from '../sharing/lists.js';
 import type { ListRemoval, Previews } from '../sharing/previews.js';
 import type { Tree } from '../sharing/tree.js';
@@ -44,6 +45,7 @@ const PASTE = 'Type them, or paste a column from a spreadsheet.';
 export interface ListPageParts {
   lists: Lists;
   previews: Previews;
+  chains: Chains;
   tree: Tree;
   mailer: Mailer;
 }
@@ -153,7 +155,7 @@ async function indexPage(visit: SignedInVisit, { lists }: ListPageParts, error?:
 
 async function listPage(
   visit: SignedInVisit,
-  { lists, tree, mailer }: ListPageParts,
+  { lists, chains, tree, mailer }: ListPageParts,
   error?: LegateError,
 ): Promise<PageContent> {
   const {
@@ -207,7 +209,7 @@ async function listPage(
       </div>
     </div>
     <h2>What it holds</h2>
-    ${held.items.length > 0 ? linkTable(visit, held.items, { to }) : empty('No link that you may see', 'Find a file or folder, press Share, and tick this list.')}
+    ${held.items.length > 0 ? await linkTable(visit, chains, held, { to }) : empty('No link that you may see', 'Find a file or folder, press Share, and tick this list.')}
     ${more(held.next && url(here, { after: held.next }))}`;
   return { title: name, section: '/_/lists', body };
 }

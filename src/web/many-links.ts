@@ -1,7 +1,5 @@
 import { z } from 'zod';
 import type { Settings } from '../config/settings.js';
-import { hasEnded } from '../delegation/chain.js';
-import { inForce } from '../delegation/controls.js';
 import { objectionToAll } from '../delegation/decide.js';
 import * as fields from '../http/fields.js';
 import type { PageContent } from '../http/page.js';
@@ -17,14 +15,12 @@ import type { Tree } from '../sharing/tree.js';
 import { counted, linkCount } from '../text/display.js';
 import { html, type Content } from '../text/html.js';
 import { lastDayField, readLastDay } from './last-day.js';
-import { VERBS } from './link-table.js';
+import { VERBS, whyIdle, type Verb } from './link-verbs.js';
 import { fieldsOf, orFormAgain, type Outcome, type Pages, type SignedInVisit } from './page-routes.js';
 import { alert, formToken, heading, hidden, who } from './parts.js';
 
 /** One form carries this many codes. The rest are found once those are done. */
 export const MOST_IN_A_FORM = 20_000;
-
-type Verb = keyof typeof VERBS;
 
 const verbField = z.object({ verb: z.enum(Object.keys(VERBS) as [Verb]) });
 const finder = z.object({
@@ -149,16 +145,9 @@ export function done({ url }: SignedInVisit, title: string, text: string, warnin
   const body = [
     heading(title, text),
     warning,
-    html`<p><a class="button" href="${url('/_/sent')}">See all that you have shared</a></p>`,
+    html`<p><a class="button" href="${url('/_/sent')}">Back to Shared by me</a></p>`,
   ];
   return { title, section: '/_/sent', body, isSnapshot: true };
-}
-
-/** Why the verb would change nothing for this link, if it would not. */
-function whyIdle(verb: Verb, chain: StoredChain): string | undefined {
-  if (objectionToAll(chain, unixNow())?.reason === 'revoked') return 'Revoked already.';
-  if (verb === 'resume' && inForce(chain, 'paused').length === 0) return 'Not paused.';
-  return verb === 'adopt' && hasEnded(chain, unixNow()) ? 'Expired.' : undefined;
 }
 
 async function previewPage(

@@ -92,7 +92,8 @@ export function signersOf(chain: readonly Hop[]): string {
 }
 
 export function passingOn({ state, mayPassOn, only, controls: { passOn } }: LinkView): string {
-  if (state === 'paused' || state === 'awaiting-approval') return 'It cannot be used or passed on for now.';
+  if (['paused', 'awaiting-approval', 'suspended', 'dormant', 'not-owner'].includes(state))
+    return 'It cannot be used or passed on for now.';
   const how = passOn && (passOn === 'approved' ? ', with approval' : ', to single addresses');
   return mayPassOn
     ? `It may be passed on${only ? ` within ${only.join(', ')}` : ''}${how ?? ''}.`
@@ -239,9 +240,9 @@ export function select(
 export function sentTabs(url: Site['url'], current: string): Content {
   const tabs = [
     ['sent', 'Signed by me', url('/_/sent', { role: 'sent' })],
-    ['managed', 'All that I manage', url('/_/sent', { role: 'managed' })],
+    ['managed', 'Signed by anyone', url('/_/sent', { role: 'managed' })],
     ['waiting', 'Waiting for me', url('/_/waiting')],
-    ['adoptable', 'To take over', url('/_/adopt')],
+    ['adoptable', 'To adopt', url('/_/adopt')],
   ];
   return html`<nav class="tabs" aria-label="Which links">
     ${tabs.map(([name, label, href]) => html`<a href="${href}" aria-current="${String(name === current)}">${label}</a>`)}

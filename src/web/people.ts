@@ -9,7 +9,7 @@ import { html, type Content } from '../text/html.js';
 import { announceDone, takeDone } from './notice.js';
 import { fieldsOf, type Pages, type SignedInVisit } from './page-routes.js';
 import { action, empty, heading, more, table, when } from './parts.js';
-import { NEVER_OPENED, personPath, standingOf } from './person.js';
+import { changesOf, NEVER_OPENED, personPath, standingOf } from './person.js';
 
 export interface PeoplePageParts {
   peopleSearch: PeopleSearch;
@@ -39,30 +39,25 @@ const DONE = {
   suspend: 'Suspended. They, and every link below theirs, are stopped.',
   resume: 'Resumed. An admin’s suspension no longer stops them or their links.',
   rebind:
-    'Rebound. The former account is signed out, and its S3 credentials and signing keys no longer work. The next account that proves this address takes it over, with its stored links.',
+    'Rebound. The former account is signed out, and its S3 credentials and signing keys no longer work. The next account that proves this address gets its stored links.',
   reset: `Reset. The former holder’s stored links have ended, and the address is free for a new person. ${NEVER_OPENED}`,
 };
 
 async function peoplePage(visit: SignedInVisit, parts: PeoplePageParts): Promise<PageContent> {
-  const { caller, url } = visit;
+  const { url } = visit;
   const { q, ...paging } = fieldsOf(visit, z.object({ q: fields.plainText(320).prefault(''), ...fields.paging }));
   const start = withAsciiDomain(q.replace(UNSEEN, '').trim());
   const { items, next } = await parts.peopleSearch.list(start, paging);
   const button = (address: string, change: string, label: string, question?: string): Content =>
     action(url('/_/people'), label, { address, change }, question);
   const rows = items.map((person) => {
-    const { address, tenant, suspended, suspendedBy, formerSuspended, signedInAt, vouchedAt } = person;
-    const rebind = `Sign ${address} out everywhere, retire their keys, and let the next account that proves the address take over its stored links?`;
+    const { address, tenant, suspended, formerSuspended, signedInAt, vouchedAt } = person;
     return [
       html`<a href="${url(personPath(address))}">${address}</a> ${standingOf(person)}
         ${formerSuspended && !suspended && !signedInAt && button(address, 'resume', 'Resume it')}`,
       tenant ?? (address.startsWith('service:') ? 'Service' : 'Guest'),
       vouchedAt ? when(vouchedAt) : 'Never',
-      address !== caller.person.address && [
-        suspendedBy.includes('admin') ? button(address, 'resume', 'Resume') : button(address, 'suspend', 'Suspend'),
-        button(address, 'rebind', 'Rebind', rebind),
-        html`<a class="button small danger" href="${url(`${personPath(address)}/reset`)}">Reset…</a>`,
-      ],
+      changesOf(visit, person),
     ];
   });
   const done = takeDone(visit, PERSON_ACTIONS, q);

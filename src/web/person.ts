@@ -8,7 +8,7 @@ import { parseInput } from '../http/request.js';
 import type { PersonView } from '../identity/people-search.js';
 import type { People } from '../identity/people.js';
 import { unixNow } from '../kernel/time.js';
-import type { StoredChain } from '../sharing/chains.js';
+import type { Chains, StoredChain } from '../sharing/chains.js';
 import type { Sources } from '../sharing/link-search.js';
 import type { LinkViews } from '../sharing/link-view.js';
 import type { Entitlements, Profiles } from '../sharing/profiles.js';
@@ -18,7 +18,7 @@ import { encode } from '../text/encoding.js';
 import { html, type Content } from '../text/html.js';
 import { linkTable } from './link-table.js';
 import type { Pages, SignedInVisit } from './page-routes.js';
-import { formToken, heading, hidden, more, when } from './parts.js';
+import { action, formToken, heading, hidden, more, when } from './parts.js';
 
 const SHOWN = 20;
 const named = z.object({ address: fields.recipient });
@@ -30,6 +30,7 @@ export const NEVER_OPENED =
 export interface PersonPageParts {
   people: People;
   profiles: Profiles;
+  chains: Chains;
   tree: Tree;
   views: LinkViews;
 }
@@ -49,6 +50,20 @@ export function standingOf({ suspendedBy, formerSuspended, dormant, sameAccount 
   ${sameAccount.length > 0 && html`<small>The same account as ${listed(sameAccount)}</small>`}`;
 }
 
+/** The buttons for what an admin does to someone else. */
+export function changesOf({ caller, url }: SignedInVisit, { address, suspendedBy }: PersonView): Content {
+  const button = (change: string, label: string, question?: string): Content =>
+    action(url('/_/people'), label, { address, change }, question);
+  const rebind = `Sign ${address} out everywhere, retire their keys, and give their stored links to the next account that proves the address?`;
+  return (
+    address !== caller.person.address && [
+      suspendedBy.includes('admin') ? button('resume', 'Resume') : button('suspend', 'Suspend'),
+      button('rebind', 'Rebind', rebind),
+      html`<a class="button small danger" href="${url(`${personPath(address)}/reset`)}">Reset…</a>`,
+    ]
+  );
+}
+
 function entitlements({ owns, roles }: Entitlements, ifNone: string): Content {
   const items = [
     ...roles.map((role) => html`<li>The role ${role}</li>`),
@@ -63,21 +78,21 @@ function entitlements({ owns, roles }: Entitlements, ifNone: string): Content {
 
 async function personPage(
   visit: SignedInVisit,
-  { people, profiles, tree, views }: PersonPageParts,
+  { people, profiles, chains, tree, views }: PersonPageParts,
 ): Promise<PageContent> {
   const { caller, url } = visit;
   const profile = await profiles.of(parseInput(named, visit.params).address);
   const { address, tenant, vouchedAt, signedInAt, groups, formerAddresses, suspendedBy, sent, holds } = profile;
   const person = await people.byAddress(address);
   const links = async (sources: Sources, belongs: (chain: StoredChain) => boolean): Promise<Content> => {
-    const sift = (chains: StoredChain[]): StoredChain[] =>
-      chains.filter((chain) => !hasEnded(chain, unixNow()) && belongs(chain));
+    const sift = (found: StoredChain[]): StoredChain[] =>
+      found.filter((chain) => !hasEnded(chain, unixNow()) && belongs(chain));
     const { items } = await tree.find(caller.person, { sources }, { limit: SHOWN }, sift);
-    return items.length > 0 && linkTable(visit, await views.all(caller.person, items));
+    return items.length > 0 && linkTable(visit, chains, { items: await views.all(caller.person, items), next: null });
   };
   const actions = html`<a class="button" href="${url('/_/trail', { actor: address })}">What they did</a>
     <a class="button" href="${url('/_/trail', { subject: address })}">What was done to them</a>
-    ${sent > 0 && html`<a class="button" href="${url('/_/handover', { from: address })}">Hand over their links…</a>`}
+    ${sent > 0 && html`<a class="button" href="${url('/_/handover', { from: address })}">Offer their links…</a>`}
     ${!caller.person.names.has(address) && isAddress(address) && html`<a class="button danger" href="${url(`${personPath(address)}/erase`)}">Erase…</a>`}`;
   const body = html`${heading(address, standingOf(profile), actions)}
     <section class="card">
@@ -88,10 +103,11 @@ async function personPage(
       ${profile.provisioned === false && html`<p class="notice">No SCIM user is tied to them, so their provider cannot suspend them.</p>`}
       ${tenant && html`<p>Groups: ${groups ? listed(groups) || 'none' : 'not known'}.</p>`}
       ${formerAddresses.map((former) => html`<p>Formerly ${former}. <a href="${url('/_/trail', { actor: former })}">What they did under it</a> · <a href="${url(`${personPath(former)}/reset`)}">Free that address…</a></p>`)}
-      <h2>Owns</h2>
+      <div class="actions">${changesOf(visit, profile)}</div>
+      <h2>Folders and roles</h2>
       ${entitlements(profile, 'No folder, and no role.')}
     </section>
-    <h2>Has sent ${linkCount(sent)}</h2>
+    <h2>Has signed ${linkCount(sent)}</h2>
     ${person && (await links({ signerId: person.id }, () => true))}
     ${more(sent > SHOWN && url('/_/sent', { role: 'managed', from: address }), 'All of them')}
     <h2>Holds ${linkCount(holds)}</h2>

@@ -34,7 +34,7 @@ export async function recordTable(items: AuditRecord[], { records, transfers }: 
     const ip = record.event !== 'link-stored' && record.ip;
     return [
       when(record.time),
-      html`${record.actor ?? (record.ip ? 'Not signed in' : 'The operator')}<small>${ip}</small>`,
+      html`${record.actor ?? nameless(record)}<small>${ip}</small>`,
       html`${record.outcome === 'denied' ? html`<span class="badge bad">${what}</span>` : what}<small>${note}</small>`,
       record.bucket &&
         html`<bdi>${record.bucket}/${record.key}</bdi
@@ -42,6 +42,12 @@ export async function recordTable(items: AuditRecord[], { records, transfers }: 
     ];
   });
   return table(['When', 'Who', 'What', 'Where'], rows);
+}
+
+function nameless({ ip, event, reason }: AuditRecord): string {
+  if (ip) return 'Not signed in';
+  const isChore = ['records-erased', 'erasure-finished', 'person-warned'].includes(event) || reason === 'abandoned';
+  return isChore ? 'This service' : 'The operator';
 }
 
 function wordsFor(record: AuditRecord, sequel: Sequel): Words {

@@ -49,7 +49,7 @@ export function addReportPage(pages: Pages, { reports }: ReportPageParts): void 
         'Who has read what',
         html`<bdi>${report.title}</bdi>. It counts files that were opened, taken in a zip, or fetched by an S3 client,
           as far as you may see their records${(query.since ?? query.until) && ' and within the chosen period'}.`,
-        html`<a class="button" href="${visit.url('/_/api/v1/report/export', same)}">Download as CSV</a>`,
+        html`<a class="button" href="${visit.url('/_/api/v1/report/export', same)}">Export CSV</a>`,
       )}
       ${archivedNote(archivedUntil)}
       <ul class="plain figures">

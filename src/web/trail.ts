@@ -42,7 +42,7 @@ export function addTrailPage(pages: Pages, parts: TrailPageParts): void {
     filteredList(
       visit,
       () => results(visit, parts),
-      (found, error) => trailPage(visit, found, error),
+      (found, error) => trailPage(visit, parts, found, error),
     ),
   );
 
@@ -53,7 +53,7 @@ export function addTrailPage(pages: Pages, parts: TrailPageParts): void {
         await parts.records.page(visit.caller.person, parseInput(recordFilters, query), { limit: 1 });
         return visit.url('/_/api/v1/audit/export', { ...query, format: visit.form.get('format') ?? undefined });
       },
-      (error) => trailPage(visit, '', error),
+      (error) => trailPage(visit, parts, '', error),
     ),
   );
 }
@@ -88,7 +88,12 @@ async function results(visit: SignedInVisit, parts: TrailPageParts): Promise<Con
   ];
 }
 
-function trailPage(visit: SignedInVisit, found: Content, error?: LegateError): PageContent {
+function trailPage(
+  visit: SignedInVisit,
+  { settings }: TrailPageParts,
+  found: Content,
+  error?: LegateError,
+): PageContent {
   const typed: Partial<Filters> = typedFilters(visit);
   typed.where ??= typed.link ?? [typed.bucket, typed.prefix].filter(Boolean).join('/');
   const inputs = Object.entries(FILTERS).map(([name, label]) =>
@@ -113,7 +118,10 @@ function trailPage(visit: SignedInVisit, found: Content, error?: LegateError): P
         Export ${label}
       </button>`,
   );
-  const body = html`${heading('Trail', 'Every use, refusal and change, newest first.')}
+  const reach = settings.directory.readsAll(visit.caller.person)
+    ? ''
+    : ' of what you own and of the links that you manage';
+  const body = html`${heading('Trail', `Every use, refusal and change${reach}, newest first.`)}
     ${alert(error, Object.keys(FILTERS))}
     <form class="card filters" role="search" action="${visit.url('/_/trail')}">
       ${inputs} ${switches}

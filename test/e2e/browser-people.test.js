@@ -25,14 +25,14 @@ async function open(person, path) {
   return tab;
 }
 
-test.serial('a leaver is seen on People, and a colleague takes over all that they shared in one step', async (t) => {
+test.serial('a leaver is seen on People, and a colleague adopts all that they shared in one step', async (t) => {
   const links = [await w.dana.share('dana/', w.bob), await w.dana.share('dana/plan.txt', w.carol)];
   const doomed = await w.dana.share('dana/', w.carol);
   await scimOf(w).user(w.dana.email, { active: false });
   const admin = await open(w.ops, '/_/people');
   await shows(t, admin, 'Suspended by the provider', 'people');
   await go(admin, 'link', w.dana.email);
-  await shows(t, admin, 'Has sent 3 links', 'person');
+  await shows(t, admin, 'Has signed 3 links', 'person');
   await admin.goBack();
   await admin.getByRole('row', { name: w.dana.email }).getByRole('link', { name: 'Reset' }).click();
   await shows(t, admin, 'reports/home/dana@acme.example/', 'reset');
@@ -42,7 +42,7 @@ test.serial('a leaver is seen on People, and a colleague takes over all that the
   await shows(t, admin, 'The provider’s suspension stands');
 
   const tab = await open(w.alice, '/_/sent');
-  await go(tab, 'link', 'To take over');
+  await go(tab, 'link', 'To adopt');
   t.regex(await tab.getByLabel('Recipients').textContent(), /bob@[^]*carol@/);
   await go(tab, 'link', 'one by one');
   await shows(t, tab, 'They are suspended', 'adopt');
@@ -61,7 +61,7 @@ test.serial('a leaver is seen on People, and a colleague takes over all that the
 test.serial('someone who is leaving offers their links beforehand', async (t) => {
   const link = await w.dana.share('dana/', w.bob);
   const dana = await open(w.dana, '/_/sent');
-  await go(dana, 'link', 'Hand over my links');
+  await go(dana, 'link', 'Offer my links');
   await dana.getByLabel('colleague').fill('alice');
   await go(dana, 'button', 'Offer');
   await shows(t, dana, '"alice" is not', 'handover');
@@ -96,7 +96,10 @@ test.serial(
     t.is(await auditor.getByRole('main').getByRole('button').or(auditor.getByText('Remove')).count(), 0);
     await auditor.goto(`${w.url}/_/links/${link.code}`);
     await shows(t, auditor, 'Link created');
-    t.is(await auditor.getByRole('link', { name: /^(Open|Revoke|Hand over)/ }).count(), 0);
+    t.is(await auditor.getByRole('link', { name: /^(Open|Revoke|Offer)/ }).count(), 0);
+    await auditor.goto(`${w.url}/_/sent?role=managed`);
+    await shows(t, auditor, w.carol.email);
+    t.is(await auditor.getByRole('checkbox').count(), 0);
 
     await go(tab, 'link', `Remove ${w.bob.email}`);
     await shows(t, tab, '1 link would stop', 'remove-owner');
@@ -105,6 +108,34 @@ test.serial(
     t.is(await w.carol.tries(link.url), '403 not-owner');
   },
 );
+
+test.serial('the navigation and the buttons offer each person only what they can use', async (t) => {
+  const link = await w.dana.share('dana/', 'gus@guest.example');
+  const gus = await w.signInGuest('gus@guest.example');
+  const entries = async (person) =>
+    (await open(person, '/_/received')).getByRole('navigation', { name: 'Main' }).getByRole('link').allTextContents();
+  t.deepEqual(await entries(gus), ['Shared with me', 'Keys']);
+  t.deepEqual(await entries(w.carol), ['Shared with me', 'Shared by me', 'Lists', 'Keys']);
+  t.deepEqual(await entries(w.dana), ['Files', 'Shared with me', 'Shared by me', 'Lists', 'Keys', 'Trail']);
+  t.is(await (await open(gus, '/_/keys')).getByText('Signing keys').count(), 0);
+
+  const dana = await open(w.dana, `/_/links/${link.code}`);
+  const verbs = async () => {
+    await dana.goto(`${w.url}/_/sent`);
+    return dana.locator('button[name=verb]').allTextContents();
+  };
+  await go(dana, 'button', 'Pause');
+  await shows(t, dana, 'Paused, with everything below it');
+  await go(dana, 'button', 'Resume');
+  await shows(t, dana, 'Resumed.');
+  t.deepEqual(await verbs(), ['Pause…', 'Renew…', 'Revoke…']);
+  await w.dana.must('DELETE', `/links/${link.code}`);
+  t.deepEqual(await verbs(), []);
+
+  const admin = await open(w.ops, `/_/people/${w.dana.email}`);
+  await go(admin, 'button', 'Suspend', 2);
+  await shows(t, admin, 'Suspended by an admin');
+});
 
 test.serial('an admin sees usage as plots, and erases a person after seeing what will go', async (t) => {
   const tab = await open(w.ops, '/_/usage');

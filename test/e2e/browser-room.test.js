@@ -135,7 +135,7 @@ test.serial(
     t.regex(await alice.locator('.figures').innerText(), /3 of 41\s+have accepted/);
     const [csv] = await Promise.all([
       alice.waitForEvent('download'),
-      alice.getByRole('link', { name: 'Download as CSV' }).click(),
+      alice.getByRole('link', { name: 'Export CSV' }).click(),
     ]);
     t.is(
       readFileSync(await csv.path(), 'utf8')
