@@ -1,8 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { z } from 'zod';
+import { encodingOf } from '../text/encoding.js';
 import type { AuditRecord, Head } from './record.js';
 
 /** A line of an export, a followed copy or an archive. */
@@ -45,15 +46,16 @@ export const openFile = (file: string): Readable => unzipped(createReadStream(fi
 export async function* linesOf(input: Readable, name: string): AsyncGenerator<Line> {
   let [number, last] = [0, undefined as number | undefined];
   const where = (): string => (last === undefined ? '' : `, after record ${last},`);
+  const decoded = Readable.from(textOf(input));
   try {
-    for await (const text of createInterface({ input, crlfDelay: Infinity })) {
+    for await (const text of createInterface({ input: decoded, crlfDelay: Infinity })) {
       number++;
-      // This also takes off a byte-order mark.
+      // This also takes off the byte-order mark of a file that was appended.
       if (text.trim() === '') continue;
       const line = parse(text.trim());
       if (!line)
         throw new SyntaxError(
-          `Line ${number} of ${name}${where()} is not a record. It was cut short or edited, or the file is not JSON Lines in UTF-8.`,
+          `Line ${number} of ${name}${where()} is not a record. It was cut short or edited, or the file is not JSON Lines.`,
         );
       last = line.record?.seq ?? last;
       yield line;
@@ -61,8 +63,16 @@ export async function* linesOf(input: Readable, name: string): AsyncGenerator<Li
   } catch (cause) {
     throw cause instanceof SyntaxError ? cause : new Error(`${name}${where()} cannot be read`, { cause });
   } finally {
+    decoded.destroy();
     input.destroy();
   }
+}
+
+async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  let decoder;
+  for await (const bytes of input)
+    yield (decoder ??= new TextDecoder(encodingOf(bytes))).decode(bytes, { stream: true });
+  yield decoder?.decode() ?? '';
 }
 
 /** A webhook's message counts as its record. The values are kept as they came, since their order is hashed. */

@@ -11,13 +11,13 @@ export function addAccountCommands(program: Command): void {
     program
       .command('keys')
       .description('manage your keys for signing offline')
-      .addHelpText('after', examples('keys create --name nightly --json > key.json', 'keys retire ID')),
+      .addHelpText('afterAll', examples('keys create --name nightly --json > key.json', 'keys retire ID')),
   );
   addCredentialCommands(
     program
       .command('credentials')
       .description('manage your credentials for S3 tools')
-      .addHelpText('after', examples('credentials create --link CODE', 'credentials delete ID')),
+      .addHelpText('afterAll', examples('credentials create --link CODE', 'credentials delete ID')),
   );
 }
 

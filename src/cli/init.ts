@@ -63,7 +63,11 @@ tenants:
     clientId: ${q(clientId)}
     clientSecret: \${OIDC_CLIENT_SECRET}
     domains: [${domains.map(q).join()}]
-${proofLines.map((line) => `    ${line}\n`).join('')}`;
+${proofLines.map((line) => `    ${line}\n`).join('')}
+# To share outside ${domains.join()}, add a tenant for each partner's provider, or let guests sign in with a mailed code:
+# mail: { url: "smtps://USER:\${MAIL_PASSWORD}@smtp.example", from: ${q(`files@${domains.join()}`)} }
+# guests: { domains: [partner.example] }
+`;
   const policy = storagePolicy(
     buckets.map((name) => ({ name, can: 'r', region, kmsKeyId, endpoint: endpoint === 'aws' ? undefined : endpoint })),
   );
@@ -85,6 +89,7 @@ ${proofLines.map((line) => `    ${line}\n`).join('')}`;
     `   legate check --config ${file}`,
     `   legate serve --config ${file}`,
     '',
+    `Only addresses at ${domains.join()} can sign in so far. The end of ${file} shows how to let in others.`,
     `Only you can read ${file}. To serve as another user, keep its mode and hand it over.`,
     `For the container image: sudo chown 1000 ${file}`,
   );

@@ -42,7 +42,8 @@ export function addOperatorCommands(program: Command): void {
       .command(action)
       .description(description)
       .argument(action === 'rebind' ? '[address]' : '<address>')
-      .addOption(configOption());
+      .addOption(configOption())
+      .addHelpText('after', examples(`people ${action} bob@partner.example`));
     if (action === 'rebind') command.option('--tenant <name>', 'all of a tenant’s people, after a change of provider');
     command.action((given: string | undefined, { config, tenant }: { config: string; tenant?: string }) => {
       const act = { by: undefined, origin: NO_REQUEST };
@@ -68,6 +69,7 @@ export function addOperatorCommands(program: Command): void {
     .description('show how a person stands, what they own, and what a reset would give the next holder')
     .argument('<address>')
     .addOption(configOption())
+    .addHelpText('after', examples('people show bob@partner.example'))
     .action((given: string, { config }: { config: string }) =>
       withPeople(config, async ({ profiles }) => profileLines(await profiles.of(withAsciiDomain(given).toLowerCase()))),
     );

@@ -16,7 +16,10 @@ export function addOwnerCommands(program: Command): void {
   const owners = program
     .command('owners')
     .description('name and remove owners, as a steward')
-    .addHelpText('after', examples('owners add s3://reports/finance/ dana@acme.example', 'owners remove ID --dry-run'));
+    .addHelpText(
+      'afterAll',
+      examples('owners add s3://reports/finance/ dana@acme.example', 'owners remove ID --dry-run'),
+    );
   owners
     .command('list', { isDefault: true })
     .description('list them')

@@ -17,7 +17,7 @@ export function profileLines(profile: Profile): string[] {
     ...(profile.provisioned === false ? [`${address} has no SCIM user, so the provider cannot suspend them`] : []),
     ...formerAddresses.map((former) => `${address} was ${former}`),
     ...sameAccount.map((other) => `${address} has the same account as ${other}`),
-    `${address} has sent ${linkCount(sent)}, and holds ${holds}`,
+    `${address} has signed ${linkCount(sent)}, and holds ${holds}`,
     ...entitlementLines(profile, address),
     ...entitlementLines(profile.nextHolder, 'after a reset, its next holder'),
   ];

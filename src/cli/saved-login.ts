@@ -37,6 +37,8 @@ export function serverUrl(): string | undefined {
 export function signedInClient(): LegateClient {
   const [url, saved] = [serverUrl(), readLogin()];
   const token = variable('LEGATE_TOKEN') ?? (saved?.url === url?.replace(/\/+$/, '') ? saved?.token : undefined);
+  if (!url && token)
+    throw new SignedOutError('LEGATE_TOKEN is set, but LEGATE_URL does not say which server it is for.');
   if (!url || !token) throw new SignedOutError(`You are not signed in${url ? ` at ${url}` : ''}.`);
   return new LegateClient({ url, token });
 }

@@ -67,6 +67,8 @@ async function runVerify(
   isConfigNamed: boolean,
 ): Promise<{ result: Verification; isLive: boolean }> {
   if (!archives && !live) throw new UsageError('--no-live goes with --archive.');
+  const missing = archives?.find((archive) => !existsSync(archive));
+  if (missing) throw new UsageError(`There is no archive at ${missing}.`);
   const sources = { archives, kept };
   const hasConfig = isConfigNamed || existsSync(file);
   if (archives && !hasConfig) return { result: await verify([], sources), isLive: false };

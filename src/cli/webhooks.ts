@@ -7,7 +7,7 @@ export function addWebhookCommands(program: Command): void {
   const webhooks = program
     .command('webhooks')
     .description('see how the webhooks stand and test them, as an admin')
-    .addHelpText('after', examples('webhooks', 'webhooks test NAME'));
+    .addHelpText('afterAll', examples('webhooks', 'webhooks test NAME'));
   webhooks
     .command('list', { isDefault: true })
     .description('list them')

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { encodingOf } from '../text/encoding.js';
 import type { Problem } from './problems.js';
 
 /** Reads a text file as editors save it: with or without a byte-order mark, in UTF-8 or UTF-16. */
@@ -8,9 +9,7 @@ export function readText(path: string): string {
 }
 
 export function toText(bytes: Buffer): string {
-  const mark = bytes.subarray(0, 2).toString('hex');
-  const encoding = mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
 }
 
 export interface Surroundings {

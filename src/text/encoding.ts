@@ -28,6 +28,12 @@ export function splitQuery(query: string): [name: string, value: string][] {
     });
 }
 
+/** By a file's byte-order mark. */
+export function encodingOf(start: Buffer): string {
+  const mark = start.subarray(0, 2).toString('hex');
+  return mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
+}
+
 /** S3 orders keys by their UTF-8 bytes, which differs from JavaScript's order beyond U+FFFF. */
 export function compareUtf8(left: string, right: string): number {
   return Buffer.compare(Buffer.from(left), Buffer.from(right));

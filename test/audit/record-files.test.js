@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import test from 'ava';
 import fc from 'fast-check';
 import { archiveText, checkArchive } from '../../dist/audit/archive-format.js';
+import { linesOf } from '../../dist/audit/record-lines.js';
 import { fromRow, NO_REQUEST, START, toRow } from '../../dist/audit/record.js';
 import { TrailCheck } from '../../dist/audit/trail-check.js';
 import { Database } from '../../dist/database/database.js';
@@ -26,6 +27,19 @@ async function withRows(some) {
   await database.write((tx) => tx.insertInto('audit').values(some).execute());
   return database;
 }
+
+test('a file of records reads the same however it was saved', async (t) => {
+  const records = JSON.parse(JSON.stringify(rows.map(fromRow)));
+  const text = `\uFEFF${records.map((record) => JSON.stringify(record)).join('\r\n')}\r\n\r\n`;
+  for (const bytes of [Buffer.from(text), Buffer.from(text, 'utf16le'), Buffer.from(text, 'utf16le').swap16()]) {
+    const pieces = Array.from({ length: Math.ceil(bytes.length / 7) }, (_, at) => bytes.subarray(at * 7, at * 7 + 7));
+    const lines = await Readable.from(linesOf(Readable.from(pieces), 'saved')).toArray();
+    t.deepEqual(
+      lines.map(({ record }) => record),
+      records,
+    );
+  }
+});
 
 const damage = fc.tuple(
   fc.noBias(fc.nat()),
@@ -56,7 +70,7 @@ test('a damaged archive is refused with its place, unless it still has every rec
   const text = (await Readable.from(archiveText(database.read, START, 4, { rest: () => {} })).toArray()).join('');
   await database.close();
   const read = async (content, check = new TrailCheck(START, keyring)) => (
-    await checkArchive(Readable.from([content]), 'a', check),
+    await checkArchive(Readable.from([Buffer.from(content)]), 'a', check),
     check.head
   );
   t.deepEqual(await read(text), { seq: 4, hash: head.hash });

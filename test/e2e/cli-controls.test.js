@@ -64,6 +64,19 @@ test.serial('a data room runs from the command line', async (t) => {
   );
 });
 
+test.serial('the command line names a link’s file, and gives the next step for a wrong link or file', async (t) => {
+  const [alice, carol] = [await commandsOf(w.alice), await commandsOf(w.carol)];
+  const url = await alice('share', 's3://reports/a/f', w.bob.email, '--filename', 'Q3.txt');
+  t.regex((await w.bob.fetch(url)).headers['content-disposition'], /filename="Q3.txt"/);
+  t.regex((await carol.piped('', 'get', url)).err, /"legate ask URL"/);
+  alice.write('old.csv', Buffer.from('Email\r\nbob@münchen.example\r\n', 'latin1'));
+  t.regex((await alice.piped('', 'lists', 'create', 'Old', '--file', 'old.csv')).err, /old.csv is not UTF-8/);
+  const { id, recipient } = await w.alice.must('POST', '/lists', { name: 'Emptied', members: [w.bob.email] });
+  const { code } = await w.alice.share('a/', recipient);
+  await w.alice.must('PATCH', `/lists/${id}`, { remove: [w.bob.email] });
+  t.regex((await w.alice.open(`${w.url}/_/links/${code}`)).body.toString(), /Nobody on the list/);
+});
+
 test.serial('commands take several links, also from a pipe, and change all or none', async (t) => {
   const alice = await commandsOf(w.alice);
   const links = [await w.alice.share('a/', w.bob), await w.alice.share('b/', w.carol)];
