@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { pipeline, Readable } from 'node:stream';
+import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { z } from 'zod';
 import { encodingOf } from '../text/encoding.js';
@@ -69,7 +70,7 @@ export async function* linesOf(input: Readable, name: string): AsyncGenerator<Li
 }
 
 async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
-  let decoder;
+  let decoder: TextDecoder | undefined;
   for await (const bytes of input)
     yield (decoder ??= new TextDecoder(encodingOf(bytes))).decode(bytes, { stream: true });
   yield decoder?.decode() ?? '';
