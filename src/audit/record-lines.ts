@@ -72,8 +72,13 @@ export async function* linesOf(input: Readable, name: string): AsyncGenerator<Li
 async function* textOf(input: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
   for await (const bytes of input)
-    yield (decoder ??= new TextDecoder(encodingOf(bytes))).decode(bytes, { stream: true });
+    yield withoutSeparators((decoder ??= new TextDecoder(encodingOf(bytes))).decode(bytes, { stream: true }));
   yield decoder?.decode() ?? '';
+}
+
+/** JSON may have these two bare in a string, and later versions of Node's `readline` end a line at them. */
+function withoutSeparators(json: string): string {
+  return json.replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029');
 }
 
 /** A webhook's message counts as its record. The values are kept as they came, since their order is hashed. */

@@ -16,14 +16,15 @@ const keyring = new Keyring([]);
 const chain = Array.from({ length: 5 }, (_, index) => ({ code: `c${index}`, from: 'a@x.example', to: 'b@x.example' }));
 let head = START;
 const rows = [
-  { detail: '日 "\u2028\ud800\n' },
+  { detail: '日 "\u2028\\\u2029\ud800\n' },
   { chain, bytes: 1 },
   { facts: { meters: ['m'] } },
   { range: 'bytes 0-1/2', status: 206 },
 ].map((more) => (head = toRow({ event: 'access', origin: NO_REQUEST, ...more }, head, '2030-03-03T00:00:00.000Z')));
 
-async function withRows(some) {
+async function withRows(t, some) {
   const database = await Database.open(`sqlite:${newFile('a.db')}`);
+  t.teardown(() => database.close());
   await database.write((tx) => tx.insertInto('audit').values(some).execute());
   return database;
 }
@@ -66,9 +67,8 @@ const damaged = (text, [at, length, insert]) =>
 const NAMES_THE_PLACE = /^(Record \d+ |Line \d+ of |\S+ holds no records)/;
 
 test('a damaged archive is refused with its place, unless it still has every record as it was', async (t) => {
-  const database = await withRows(rows);
+  const database = await withRows(t, rows);
   const text = (await Readable.from(archiveText(database.read, START, 4, { rest: () => {} })).toArray()).join('');
-  await database.close();
   const read = async (content, check = new TrailCheck(START, keyring)) => (
     await checkArchive(Readable.from([Buffer.from(content)]), 'a', check),
     check.head
@@ -84,7 +84,7 @@ test('a damaged archive is refused with its place, unless it still has every rec
 });
 
 test('a damaged replay file is refused with its place, or gives the next records as they were', async (t) => {
-  const [database, file] = [await withRows(rows.slice(0, 1)), newFile('trail.jsonl')];
+  const [database, file] = [await withRows(t, rows.slice(0, 1)), newFile('trail.jsonl')];
   const text = rows.map((row) => `${JSON.stringify(fromRow(row))}\n`).join('');
   const read = async (content) => {
     writeFileSync(file, content);
@@ -100,5 +100,4 @@ test('a damaged replay file is refused with its place, or gives the next records
     ),
   );
   await t.notThrowsAsync(fc.assert(property, fuzzing(19, 600)));
-  await database.close();
 });
