@@ -148,14 +148,6 @@ test.serial('an upload goes on after a lost connection, a restart, a new sign-in
       await press(other, 'Continue');
       await signInAtProvider(other, w.alice.email);
     },
-    async () => {
-      await tab.goto('about:blank');
-      await wire.mend();
-      await tab.goBack();
-      await told(/\d+% of 190 MiB has arrived/);
-      t.deepEqual(await faultsInEveryLook(tab), []);
-      await choose(tab, file);
-    },
   ];
   const [program, direct] = [w.withToken(await w.alice.token()), `http://127.0.0.1:${w.port}/_`];
   const path = 'home/alice@acme.example/big.bin';
@@ -164,18 +156,27 @@ test.serial('an upload goes on after a lost connection, a restart, a new sign-in
       ({ detail }) => detail,
     );
   const arrived = [];
-  let stalled = wire.stallAfter(44 * MIB);
-  await choose(tab, file);
-  for (const interrupt of interruptions) {
-    await stalled;
+  const noteArrived = async () => {
     const plan = await program.fetch(`${direct}/files/reports/${path}?upload`, {
       method: 'POST',
       body: JSON.stringify({ size: content.length }),
     });
     arrived.push({ parts: plan.json.parts.map(({ number }) => `part ${number}`), records: (await begun()).length });
-    const going = interrupt();
-    await (interrupt === interruptions.at(-1) ? going : going.then(() => (stalled = wire.stallAfter(44 * MIB))));
+  };
+  await Promise.all([wire.stallAfter(44 * MIB), choose(tab, file)]);
+  for (const interrupt of interruptions) {
+    await noteArrived();
+    await interrupt();
+    await wire.stallAfter(44 * MIB);
   }
+  await tab.goto('about:blank');
+  await wire.mend();
+  await tab.goBack();
+  await told(/\d+% of 190 MiB has arrived/);
+  t.deepEqual(await faultsInEveryLook(tab), []);
+  // Only now, since the browser may itself repeat a request of the page that it is leaving.
+  await noteArrived();
+  await choose(tab, file);
   await tab.getByLabel('Select big.bin').waitFor({ timeout: 90_000 });
   t.is(sha256(await w.storage.get('home/alice@acme.example/big.bin')), sha256(content));
   const all = await begun();
