@@ -71,6 +71,10 @@ export async function crashUnderLoad(w, { kills, seed }) {
     ...Array(4).fill(() => download('small')),
   ];
 
+  // The inbox keeps only its latest mails, so it is read after each kill.
+  const reached = new Set();
+  const readInbox = () => w.inbox.mails.forEach(({ to }) => reached.add(to[0]));
+
   for (let round = 0; round < kills; round++) {
     let isUp = true;
     const workers = Array.from({ length: 8 }, async () => {
@@ -81,6 +85,7 @@ export async function crashUnderLoad(w, { kills, seed }) {
     await w.server.child.stop('SIGKILL');
     isUp = false;
     await Promise.all(workers);
+    readInbox();
     await w.server.start();
   }
 
@@ -101,7 +106,7 @@ export async function crashUnderLoad(w, { kills, seed }) {
   );
   const suspended = new Set((await all('/people')).filter((person) => person.suspended).map(({ address }) => address));
   // What a killed server held is taken up again within seconds.
-  const unmailed = () => told.mailed.filter((address) => w.mailsTo(address).length === 0);
+  const unmailed = () => (readInbox(), told.mailed.filter((address) => !reached.has(address)));
   const hasLast = () => receiver.messages.some(({ data }) => data.seq === records.at(-1).seq);
   await until(() => unmailed().length === 0 && hasLast(), 'mail and the webhook').catch(() => undefined);
   const posted = new Set(receiver.messages.map(({ data }) => data.hash));
