@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { PoolDriver } from '../../dist/database/driver.js';
 import { SqlitePool } from '../../dist/database/sqlite.js';
-import { tempFolder } from '../support/processes.js';
+import { tempFolder, until } from '../support/processes.js';
 
 test('a begin that runs after its caller has given up leaves no transaction open', async (t) => {
   const path = join(tempFolder(), 'test.db');
@@ -28,7 +28,9 @@ for (const waiter of ['begin immediate', 'insert into t values (0)', 'insert int
     const pools = [new SqlitePool(path, 1000), new SqlitePool(path, 5000)];
     const [ours, theirs] = await Promise.all(pools.map((pool) => pool.acquire()));
     for (const sql of ['pragma journal_mode = wal', 'create table t (x)', 'begin immediate']) await theirs.query(sql);
-    await t.throwsAsync(ours.query(waiter));
+    // The thread starts with its first query. A slow start would use up the wait that is meant for the lock.
+    await until(() => ours.query('select 1').catch(() => false));
+    await t.throwsAsync(ours.query(waiter), { code: 'SQLITE_BUSY' });
     await theirs.query('commit');
 
     for (const sql of ['insert into t values (1)', 'begin immediate', 'insert into t values (2)', 'commit'])
